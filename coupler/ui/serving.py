@@ -1,5 +1,6 @@
 """The server: its few routes, and its start and end."""
 
+import gc
 import secrets
 import socket
 import sys
@@ -144,6 +145,7 @@ def serve(study: Path | None, announce: Callable[[str], None], *, opens_browser:
             proxy_headers=False,
             timeout_graceful_shutdown=2,
         )
+        gc.freeze()  # or else every few edits wait while the libraries are searched for garbage
         try:
             Server(config).run([listener])
         finally:

@@ -50,6 +50,7 @@ function show(html, isOwnEdit) {
   page.getElementById("refusal").textContent ||= refusal;
   refusal = "";
   morph(document.body, page.body);
+  document.querySelectorAll("input, select").forEach(showAsSaved);
   if (location.pathname !== `/${after}`) history.pushState(null, "", address(after));
   if (before !== after) scrollTo(0, 0);
   if (before !== after || document.activeElement === document.body) {
@@ -102,12 +103,11 @@ async function fieldsOf(group) {
 
 // Changes the page in place, so that the focus, open details and half-typed text all stay.
 function morph(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
   if (old.nodeType !== Node.ELEMENT_NODE) {
-    if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+    old.nodeValue = fresh.nodeValue;
     return;
   }
-  const isDraft = old.form || old.begun !== undefined;
-  const value = fresh.value;
   for (const { name } of [...old.attributes]) {
     if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   }
@@ -129,8 +129,14 @@ function morph(old, fresh) {
     }
   }
   while (place) place = removed(place);
-  if (old.type === "radio" && old.defaultChecked) old.checked = true;
-  if (old.matches("input, select") && !isDraft && old.value !== value) old.value = value;
+}
+
+// Once a field has been typed in, it no longer follows its attributes by itself.
+function showAsSaved(field) {
+  if (field.type === "radio" && field.defaultChecked) field.checked = true;
+  if (field.form || field.begun !== undefined) return;
+  const saved = field.defaultValue ?? (field.querySelector("[selected]") ?? field[0])?.value;
+  if (field.value !== saved) field.value = saved;
 }
 
 const idOf = (node) => node.getAttribute?.("id") ?? "";
