@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from coupler.analysis.phrases import in_words, measurable, span, subject, targets
+from coupler.analysis.phrases import in_words, measurable, span, subject
 from coupler.report.wording import chance
 from coupler.results import Cell, Plot, Section
 from coupler.study.checked import CheckedStudy
@@ -14,7 +14,7 @@ from solvers.updating.knowledge import Belief
 def sections(
     study: CheckedStudy, entries: Sequence[Entry], belief: Belief, aims: Sequence[float | None]
 ) -> dict[str, Section]:
-    names, summary, curves = targets(study), [], {}
+    names, summary, curves = study.judged, [], {}
     rows: list[tuple[Cell, ...]] = []
     aimed = [(place, aim) for place, aim in enumerate(aims) if aim is not None]
     for place, entry in enumerate(entries):
@@ -75,7 +75,7 @@ def _sentences(
 def _curve(
     study: CheckedStudy, entry: Entry, found: alarms.Alarm, aimed: Sequence[tuple[int, float]]
 ) -> Section:
-    names = [f"β {targets(study)[target]}" if study.system else "β" for target, _ in aimed]
+    names = [f"β {study.judged[target]}" if study.system else "β" for target, _ in aimed]
     heading = f"reading ({unit})" if (unit := study.legend().units.get(entry.text)) else "reading"
     return Section(
         title=f"β against the reading of {entry.text}, for {entry.name}",

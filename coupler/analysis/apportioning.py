@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from coupler.analysis.evaluation import Margins
-from coupler.analysis.mixture import Analysed, mixed, parts_of, targets_of
+from coupler.analysis.mixture import Analysed, mixed, parts_of, targets_of, with_targets
 from coupler.analysis.sample import PointSample
 from coupler.results import Reliability, Result
 from coupler.study.checked import CheckedStudy
@@ -122,12 +122,7 @@ def _failing_at_its_medians(result: Result, margins: list[float]) -> Result:
     for place in sure:
         least = (found[place].pf_interval or (0.0,))[0]
         found[place] = replace(found[place], pf=1.0, pf_interval=(least, 1.0))
-    return replace(
-        result,
-        limit_states=dict(zip(result.limit_states, found, strict=False)),
-        system=result.system and found[-1],
-        warnings=(*result.warnings, _SURE),
-    )
+    return replace(with_targets(result, found), warnings=(*result.warnings, _SURE))
 
 
 def _to_decide(

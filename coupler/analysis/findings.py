@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from coupler.analysis import alarm_levels
 from coupler.analysis.mixture import targets_of
-from coupler.analysis.phrases import in_words, measurable, span, subject, targets
+from coupler.analysis.phrases import in_words, measurable, span, subject
 from coupler.report.wording import chance
 from coupler.results import Cell, Result, Section
 from coupler.study.checked import CheckedStudy
@@ -73,7 +73,7 @@ def _observations(
     result: Result,
     prior: Result,
 ) -> Section:
-    names = targets(study)
+    names = study.judged
     shown = range(len(names)) if len(names) <= _MOST_COLUMNS else [len(names) - 1]
     betas = [
         [found.beta for found in targets_of(prior)],

@@ -27,6 +27,11 @@ def targets_of(result: Result) -> list[Reliability]:
     return [*result.limit_states.values(), *filter(None, [result.system])]
 
 
+def with_targets(result: Result, found: Sequence[Reliability]) -> Result:
+    states = dict(zip(result.limit_states, found, strict=False))
+    return replace(result, limit_states=states, system=result.system and found[-1])
+
+
 def parts_of(each: Sequence[Scenario], results: Sequence[Result]) -> list[list[Part]]:
     """For each limit state, and last their system."""
     return [
@@ -40,7 +45,7 @@ def mixed(study: CheckedStudy, analysed: list[Analysed]) -> Result:
     columns = list(zip(*map(targets_of, results), strict=True))
     mixtures = [scenarios.mixed(parts) for parts in parts_of(each, results)]
     found = [_reliability(each, *pair) for pair in zip(columns, mixtures, strict=True)]
-    names = [*study.limit_states, *["system"] * bool(study.system)]
+    names = study.judged
     lacking = (
         f"{name}: " * bool(study.system) + no_beta(own.message)
         for name, own in zip(names, found, strict=True)

@@ -9,7 +9,7 @@ from coupler.analysis import evaluation
 from coupler.runs.tally import Tally
 from coupler.study.checked import CheckedStudy
 from coupler.study.observations import Entry, Given
-from coupler.study.situations import as_given, bearing_on, mean_reading
+from coupler.study.situations import as_given, mean_reading
 from solvers.arrays import Array
 from solvers.probability.marginal import Marginal
 from solvers.problem import Problem
@@ -41,10 +41,10 @@ def evidence(
 
     def observation(entry: Entry, given: Given, readings: Array) -> Observation:
         then = as_given(study, given)
-        outputs = _outputs(study, entry)
+        outputs, bearing = _outputs(study, entry), then.bearing_on(entry.formula) - {*given}
         situation = Situation(
             given=given,
-            bearing=tuple(n for n in future.space.names if n in bearing_on(then, entry) - {*given}),
+            bearing=tuple(name for name in future.space.names if name in bearing),
             quantity=partial(quantity, then, entry),
             problem=problems[_state(study, entry, given)] if outputs else None,
             responses=tuple(map(study.outputs.index, outputs)),

@@ -11,16 +11,12 @@ from solvers.arrays import Array
 from solvers.probability.marginal import Marginal
 
 
-def targets(study: CheckedStudy) -> list[str]:
-    return [*study.limit_states, *["system"] * bool(study.system)]
-
-
 def measurable(beta: float) -> float | None:
     return float(beta) if abs(beta) <= REMOTE else None
 
 
 def subject(study: CheckedStudy, target: int) -> str:
-    return f"β of {targets(study)[target]}" if study.system else "β"
+    return f"β of {study.judged[target]}" if study.system else "β"
 
 
 def in_words(study: CheckedStudy, entry: Entry) -> str:

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable
 
+from coupler.analysis.translation import Translation
 from coupler.events import warn
 from coupler.runs.records import Run, hashed
-from coupler.runs.store import Store
+from coupler.runs.stock import Stock
+from coupler.runs.store import LAST, Store
 from coupler.study.checked import CheckedStudy
 from solvers.arrays import Array
+from solvers.problem import Evaluations
 
+_MOST_KNOWN_RUNS = 500
 _QUESTION = {"variables", "correlations", "constants", "derived", "limit_states", "updating"}
 
 
@@ -72,6 +76,28 @@ class Replay:
 def learns(study: CheckedStudy) -> bool:
     """Whether its method fits a surrogate, as any does that updates."""
     return study.file.analysis.method == "auto" or bool(study.entries)
+
+
+def reads_the_store(study: CheckedStudy) -> bool:
+    return learns(study) or study.file.analysis.method in ("form", "sorm")
+
+
+def known(
+    stock: Stock, translation: Translation, after: int = 0, up_to: int = LAST
+) -> tuple[Evaluations | None, list[Run]]:
+    """The latest runs that are points of the study, and have all its outputs."""
+    outputs = translation.study.outputs
+    return translation.known(stock.latest(_MOST_KNOWN_RUNS, outputs, after, up_to))
+
+
+def partly_known(
+    stock: Stock, translation: Translation, up_to: int, whole: list[Run]
+) -> tuple[Evaluations | None, list[Run]]:
+    """The runs that have some of the outputs, at points where none has them all."""
+    needed, points = set(translation.study.outputs), [run.inputs for run in whole]
+    stored = stock.latest(_MOST_KNOWN_RUNS, up_to=up_to) if len(needed) > 1 else []
+    some = (run for run in stored if set() < needed & run.attempt.outputs.keys() < needed)
+    return translation.known((run for run in some if run.inputs not in points), may_lack=True)
 
 
 def question_keys(study: CheckedStudy, order: list[str], start: Array | None) -> tuple[str, str]:

@@ -6,59 +6,44 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from threading import Event
 
 import numpy as np
 
-from adapters.data_files import changed_since
-from adapters.errors import SetupError
 from adapters.rehearsal import Rehearsing
 from coupler.analysis import apportioning, evaluation, past, updating
 from coupler.analysis.activity import Activity
 from coupler.analysis.apportioning import Effort
 from coupler.analysis.continuity import Ask, Continuity
 from coupler.analysis.evaluation import Margins, Values
+from coupler.analysis.files_read import FilesRead
 from coupler.analysis.history import History
 from coupler.analysis.monitor import Monitor
 from coupler.analysis.placement import Placement, study_name
-from coupler.analysis.replay import Replay, learns, question_keys
+from coupler.analysis.replay import (
+    Replay,
+    known,
+    learns,
+    partly_known,
+    question_keys,
+    reads_the_store,
+)
 from coupler.analysis.sample import PointSample
+from coupler.analysis.solving import solve
 from coupler.analysis.translation import Translation
-from coupler.errors import Complaint, NoAnswer
 from coupler.results import Result
 from coupler.runs.model import ModelSpec
 from coupler.runs.pool import Pool
 from coupler.runs.records import Attempt, Run
-from coupler.runs.store import LAST, Store
+from coupler.runs.store import Store
 from coupler.runs.tally import Tally
 from coupler.study import advice, scenarios
 from coupler.study.checked import CheckedStudy
-from coupler.study.extrapolation import beyond_the_data
-from solvers import methods
 from solvers.arrays import Array, Mask
-from solvers.errors import InputError
 from solvers.options import Options
-from solvers.problem import Evaluations, Problem
-from solvers.results import Analysis, Doubt, Estimate, Status
-from solvers.updating.method import updated
+from solvers.problem import Problem
 
-_MOST_KNOWN_RUNS = 500
 _RUNS_WITH_UNITS = 100  # a collapsed run does not tell them
-
-
-def _aims(study: CheckedStudy) -> tuple[float | None, ...]:
-    own, whole = (
-        list(map(study.file.targets.get, study.limit_states)),
-        study.file.analysis.target_beta,
-    )
-    if study.system:
-        return (*own, whole)
-    return (max((aim for aim in (*own, whole) if aim is not None), default=None),)
-
-
-def _reads_the_store(study: CheckedStudy) -> bool:
-    return learns(study) or study.file.analysis.method in ("form", "sorm")
 
 
 def _spec(study: CheckedStudy) -> ModelSpec | None:
@@ -104,8 +89,7 @@ class Session:
         self._continuity_of = partial(
             Continuity, keep_runs=keep_runs, ask=ask, is_the_study=announce
         )
-        self.stale_files: list[str] = []
-        self._records_checked = 0
+        self.files_read = FilesRead(study.folder)
         self._pool: Pool | None = None
         self._replay: Replay | None = None
         self._retry_unresolved, self._may_pay_again = retry_unresolved, not retry_unresolved
@@ -132,7 +116,7 @@ class Session:
 
         The result's run counts are the session's so far.
         """
-        aims = () if self.analyses else _aims(study)  # only the first analysis is judged
+        aims = () if self.analyses else study.aims  # only the first analysis is judged
         each = scenarios.expanded(study)
         if study.entries:
             result = updating.analyse(study, each, self._analyse_one, aims)
@@ -161,7 +145,7 @@ class Session:
             try:
                 result = self._analyse(study, translation, start_points, replay, effort)
                 if replay and replay.is_open:
-                    self._settle(replay, replay.is_on_trial and _reads_the_store(study))
+                    self._settle(replay, replay.is_on_trial and reads_the_store(study))
                 return result
             except _StartAgain:
                 continue
@@ -235,7 +219,7 @@ class Session:
         replay: Replay | None,
         effort: Effort,
     ) -> Result:
-        settings, sample = study.file.analysis, PointSample(study)
+        settings = study.file.analysis
         options = Options(
             **settings.model_dump(exclude={"method", "system", "batch", "target_beta", "max_runs"}),
             batch=replay.batch if replay else settings.batch or 1,
@@ -246,53 +230,28 @@ class Session:
             progress=self.monitor.note_step,
             tick=self.monitor.tick,
         )
-        problem = self._problem(study, translation, replay, sample)
+        problem = self._problem(replay, translation, sample := PointSample(study))
         self.monitor.begin_analysis(options.max_runs, study.limit_states)
-        evidence: dict[str, object] = {"sample": sample}
-
-        def problem_of(state: CheckedStudy) -> Problem:
-            return self._problem(state, Translation(state), replay, PointSample(state))
-
-        try:
-            if study.entries:
-                observed = past.evidence(study, problem, problem_of, effort.is_weighed)
-                prior, analysis, knowledge = updated(problem, observed, settings.method, options)
-                before = replace(translation.result(prior), _evidence={"sample": sample})
-                evidence |= {"prior": before, "knowledge": knowledge}
-            else:
-                analysis = methods.analyse(problem, settings.method, options)
-        except InputError as error:
-            raise study.source.refuse([Complaint(("analysis",), str(error))]) from error
-        except NoAnswer as stop:
-            none = Estimate(status=Status.NOT_CONVERGED, message=str(stop))
-            analysis = Analysis(
-                limit_states=(none,) * len(study.limit_states),
-                system=none if study.system else None,
-            )
-        result = translation.result(analysis)
+        result = solve(
+            translation, problem, sample, options, partial(self._problem, replay), effort.is_weighed
+        )
         self.monitor.note_result(result)
-        warnings = (*result.warnings, *dict.fromkeys(beyond_the_data(study, result)))
-        return replace(result, runs=self.tally.counts, warnings=warnings, _evidence=evidence)
+        return replace(result, runs=self.tally.counts)
 
     def _problem(
-        self,
-        study: CheckedStudy,
-        translation: Translation,
-        replay: Replay | None,
-        sample: PointSample,
+        self, replay: Replay | None, translation: Translation, sample: PointSample
     ) -> Problem:
-        known = partly_known = None
-        if replay and _reads_the_store(study):
-            known, runs = self._known(study, translation, up_to=replay.last_run)
+        study, whole, in_part = translation.study, None, None
+        if replay and self._pool and reads_the_store(study):
+            stock = self._pool.stock
+            whole, runs = known(stock, translation, up_to=replay.last_run)
             if learns(study):
-                partly_known, lacking = self._partly_known(
-                    study, translation, replay.last_run, runs
-                )
-                if known:
-                    sample.add_known(translation.space, known, runs)
+                in_part, lacking = partly_known(stock, translation, replay.last_run, runs)
+                if whole:
+                    sample.add_known(translation.space, whole, runs)
                 for run in (*runs, *lacking):
                     self.tally.add(run, new=False)
-                self._check_files_read()
+                self.files_read.check(self.tally.files_read, self._opened)
 
         def evaluate(values: Values, count: int, sought: Mask) -> Margins:
             margins = self._margins(study, values, count, sought=sought)
@@ -300,7 +259,7 @@ class Session:
                 replay.note(margins.runs)
             return sample.add(margins)
 
-        return translation.problem(evaluate, known, partly_known)
+        return translation.problem(evaluate, whole, in_part)
 
     def _margins(
         self,
@@ -312,7 +271,7 @@ class Session:
     ) -> Margins:
         if self._pool:
             margins = evaluation.through_pool(study, values, count, self._pool, afresh, sought)
-            self._check_files_read()
+            self.files_read.check(self.tally.files_read, self._opened)
         else:
             margins = evaluation.on_arrays(study, values, count, self.tally)
         self.monitor.tick()
@@ -341,57 +300,20 @@ class Session:
             raise _StartAgain
         replay.keep()
 
-    def _check_files_read(self) -> None:
-        """Code, or data beside the study, is surely the model's. Other files earn a warning."""
-        if len(self.tally.files_read) == self._records_checked:
-            return
-        self._records_checked, self.stale_files = len(self.tally.files_read), []
-        for name in changed_since(self.tally.files_read, self._study.folder):
-            if any(each.model and name in each.model.makeup.parts for each in self._opened):
-                continue  # it is listed now, so these runs were kept across its change
-            message = (
-                f"The model reads {name}, which has changed since stored runs were made with it. "
-                f'Add files = ["{name}"] under [model], so that each version gets its own runs.'
-            )
-            if name.endswith(".py") or not (name.startswith("..") or Path(name).is_absolute()):
-                raise SetupError(message)
-            self.stale_files.append(Doubt(message))
-
     def _plan(
         self, study: CheckedStudy, translation: Translation, order: list[str], start: Array | None
     ) -> Replay | None:
-        if not self._pool:
+        if not (pool := self._pool):
             return None
         place = f"{study_name(self._study)}, analysis {self.analyses}, {study.file.analysis.method}"
-        states = [
-            (study, translation),
-            *((s, Translation(s)) for s in past.earlier_states(study).values()),
-        ]
+        states = [translation, *map(Translation, past.earlier_states(study).values())]
         return Replay(
             self.store,
             study,
             (*question_keys(study, order, start), place),
             study.file.analysis.batch or self.placement.parallel_runs,
-            lambda last: [run for each in states for run in self._known(*each, after=last)[1]],
+            lambda last: [run for each in states for run in known(pool.stock, each, after=last)[1]],
         )
-
-    def _known(
-        self, study: CheckedStudy, translation: Translation, after: int = 0, up_to: int = LAST
-    ) -> tuple[Evaluations | None, list[Run]]:
-        assert self._pool
-        return translation.known(
-            self._pool.stock.latest(_MOST_KNOWN_RUNS, study.outputs, after, up_to)
-        )
-
-    def _partly_known(
-        self, study: CheckedStudy, translation: Translation, up_to: int, whole: list[Run]
-    ) -> tuple[Evaluations | None, list[Run]]:
-        """The runs that have some of the outputs, at points where none has them all."""
-        assert self._pool
-        needed, points = set(study.outputs), [run.inputs for run in whole]
-        stored = self._pool.stock.latest(_MOST_KNOWN_RUNS, up_to=up_to) if len(needed) > 1 else []
-        some = (run for run in stored if set() < needed & run.attempt.outputs.keys() < needed)
-        return translation.known((run for run in some if run.inputs not in points), may_lack=True)
 
     def _publish(self, activity: Activity) -> None:
         self.store.set_activity(study_name(self._study), activity.model_dump(mode="json"))

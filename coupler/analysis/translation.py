@@ -29,7 +29,7 @@ class Translation:
 
     def __init__(self, study: CheckedStudy, order: Sequence[str] = ()) -> None:
         """`order` is that of the variables for the solvers, if it is not the file's."""
-        self._study = study
+        self.study = study
         names = order if set(order) == set(study.space.names) else study.space.names
         self.space = study.space.subset([name for name in names if name in study.used])
         self._responses, self._outer = _responses(study)
@@ -41,7 +41,7 @@ class Translation:
         partly_known: Evaluations | None = None,
     ) -> Problem:
         """`evaluate` is told which points lie beside earlier unresolved ones."""
-        study, costly = self._study, is_costly(self._study)
+        study, costly = self.study, is_costly(self.study)
         unresolved = np.empty((0, self.space.dimension))
 
         def evaluate_u(u: Array) -> Evaluations:
@@ -89,21 +89,21 @@ class Translation:
         near = np.abs(u).max(axis=1) < _FARTHEST_KNOWN
         if not (runs := list(compress(runs, near))):
             return None, []
-        values = self._study.values(dict(zip(self.space.names, x[near].T, strict=True)))
-        return self._evaluations(u[near], from_runs(self._study, values, runs, may_lack)), runs
+        values = self.study.values(dict(zip(self.space.names, x[near].T, strict=True)))
+        return self._evaluations(u[near], from_runs(self.study, values, runs, may_lack)), runs
 
     def evaluations_at(self, u: Array, runs: Sequence[Run]) -> Evaluations:
-        return self._evaluations(u, from_runs(self._study, self._values(u), runs))
+        return self._evaluations(u, from_runs(self.study, self._values(u), runs))
 
     def located(self, runs: Iterable[Run]) -> tuple[Array, list[Run]]:
         """Those whose inputs follow from some values of the variables, with those values."""
-        names, taken = self.space.names, self._study.model_inputs
+        names, taken = self.space.names, self.study.model_inputs
         medians = self.space.to_physical(np.zeros(self.space.dimension))
         unknown = dict(zip(names, medians, strict=True))
         runs = [run for run in runs if run.inputs.keys() == set(taken)]
         given = (unknown | self._variables_of(run) | run.inputs for run in runs)
         x = np.array([[each[name] for name in names] for each in given]).reshape(-1, len(names))
-        values = self._study.values(dict(zip(names, x.T, strict=True)))
+        values = self.study.values(dict(zip(names, x.T, strict=True)))
         fits = np.ones(len(runs), dtype=bool)
         for name in taken:
             stored = np.array([run.inputs[name] for run in runs])
@@ -113,7 +113,7 @@ class Translation:
     def _variables_of(self, run: Run) -> dict[str, float]:
         """Guessing at renamed ones is safe, since the inputs must still follow from them."""
         names = renamed(
-            list(run.variables), [n for n in self._study.space.names if n in self.space.names]
+            list(run.variables), [n for n in self.study.space.names if n in self.space.names]
         )
         return {names.get(name, name): x for name, x in run.variables.items()}
 
@@ -121,8 +121,8 @@ class Translation:
         """Each limit state's design point in an earlier result; the origin where it has none."""
         if earlier is None:
             return None
-        rows = np.zeros((len(self._study.limit_states), self.space.dimension))
-        for row, name in zip(rows, self._study.limit_states, strict=True):
+        rows = np.zeros((len(self.study.limit_states), self.space.dimension))
+        for row, name in zip(rows, self.study.limit_states, strict=True):
             point = earlier.limit_states[name].design_point if name in earlier.limit_states else {}
             if point and all(variable in point for variable in self.space.names):
                 with np.errstate(invalid="ignore"):
@@ -131,10 +131,10 @@ class Translation:
         return rows if rows.any() else None
 
     def result(self, analysis: solved.Analysis) -> Result:
-        named = dict(zip(self._study.limit_states, analysis.limit_states, strict=True))
+        named = dict(zip(self.study.limit_states, analysis.limit_states, strict=True))
         return Result(
-            title=self._study.file.title,
-            method=self._study.file.analysis.method,
+            title=self.study.file.title,
+            method=self.study.file.analysis.method,
             limit_states={name: self._reliability(each) for name, each in named.items()},
             system=self._reliability(analysis.system) if analysis.system else None,
             warnings=_warnings(named, analysis.system),
@@ -142,13 +142,13 @@ class Translation:
 
     def _values(self, u: Array) -> Values:
         x = self.space.to_physical(u)
-        return self._study.values(dict(zip(self.space.names, x.T, strict=True)))
+        return self.study.values(dict(zip(self.space.names, x.T, strict=True)))
 
     def _evaluations(self, u: Array, margins: Margins) -> Evaluations:
         formulas = list(self._responses.values())
         responses = table(formulas, margins.values, len(u)) if formulas else None
         unreached = None
-        if margins.runs and self._study.entries:
+        if margins.runs and self.study.entries:
             told = (
                 [bool(run and run.attempt.came_before(n)) for n in self._responses]
                 for run in margins.runs
@@ -176,7 +176,7 @@ class Translation:
 
     def _design_point(self, point: solved.DesignPoint) -> DesignPoint:
         """An unused variable takes its likeliest value given the others, and α = 0."""
-        whole = self._study.space
+        whole = self.study.space
         used = [whole.names.index(name) for name in self.space.names]
         weights = np.linalg.solve(self.space.correlation, self.space.to_correlated(point.u))
         x = whole.to_physical(whole.to_independent(whole.correlation[:, used] @ weights))

@@ -7,7 +7,7 @@ import numpy as np
 
 from coupler.analysis import findings
 from coupler.analysis.apportioning import Analyse, Effort
-from coupler.analysis.mixture import Analysed, mixed, targets_of
+from coupler.analysis.mixture import Analysed, mixed, targets_of, with_targets
 from coupler.results import Reliability, Result
 from coupler.study.checked import CheckedStudy
 from coupler.study.scenarios import Scenario
@@ -35,7 +35,7 @@ def analyse(
     if each:
         prior = mixed(study, [Analysed(*pair) for pair in zip(each, priors, strict=True)])
         result = _mixed(study, each, results, belief)
-    result = _with_targets(
+    result = with_targets(
         result,
         [
             replace(a, prior_beta=b.beta)
@@ -56,7 +56,7 @@ def _mixed(
     if belief is None:  # their probabilities are then unknown, and so is the mixture
         stopped = next(result for result in results if not result._evidence.get("knowledge"))
         none = Reliability(status="not_converged", message=stopped.governing.message)
-        results = [_with_targets(result, [none] * len(targets_of(result))) for result in results]
+        results = [with_targets(result, [none] * len(targets_of(result))) for result in results]
         return mixed(study, [Analysed(*pair) for pair in zip(each, results, strict=True)])
     weights = np.maximum(belief.probabilities(Question()), TINY)
     analysed = [
@@ -73,15 +73,10 @@ def _mixed(
         columns=(*table.columns[:at], "prior probability", *table.columns[at:]),
         rows=tuple((*row[:at], before[str(row[at - 1])], *row[at:]) for row in table.rows),
     )
-    return replace(_with_targets(result, found), sections={"scenarios": table})
+    return replace(with_targets(result, found), sections={"scenarios": table})
 
 
 def _widened(whole: Reliability, parts: Sequence[Reliability], ends: Array) -> Reliability:
     """For the doubt about the updated probabilities, whose `ends` are (2, scenarios)."""
     low, high = (ends * np.array([each.pf_interval or (0, 1) for each in parts]).T).sum(axis=1)
     return replace(whole, pf_interval=(float(low), min(float(high), 1.0)))
-
-
-def _with_targets(result: Result, found: Sequence[Reliability]) -> Result:
-    states = dict(zip(result.limit_states, found, strict=False))
-    return replace(result, limit_states=states, system=result.system and found[-1])

@@ -139,6 +139,24 @@ class CheckedStudy:
         regions = (variable.averaging for variable in self.file.variables.values())
         return [name for region in regions if region for name in region.names]
 
+    @property
+    def judged(self) -> list[str]:
+        """What has a β: each limit state, and last their system."""
+        return [*self.limit_states, *["system"] * bool(self.system)]
+
+    @property
+    def aims(self) -> tuple[float | None, ...]:
+        """The target of each of `judged`."""
+        own, whole = map(self.file.targets.get, self.limit_states), self.file.analysis.target_beta
+        if self.system:
+            return (*own, whole)
+        return (max((aim for aim in (*own, whole) if aim is not None), default=None),)
+
+    def bearing_on(self, formula: Formula) -> set[str]:
+        """Every name that its value follows from, through the model too."""
+        through_model = self.model_inputs if set(formula.names) & set(self.outputs) else ()
+        return self.sources_of(*formula.names, *through_model)
+
     def sources_of(self, *names: str) -> set[str]:
         """These names, and all that they are derived from."""
         sources = set(names)

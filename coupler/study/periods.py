@@ -29,7 +29,8 @@ def other_periods(study: CheckedStudy) -> Iterator[str]:
         (name, years)
         for name, own in periods.items()
         for state, target in (*targets.items(), *((None, aim) for aim in aims))
-        if (years := years_of(target)) and years != own and _bears_on(study, name, state)
+        if (years := years_of(target)) and years != own
+        if state is None or name in study.bearing_on(study.limit_states[state])
     }
     for name, years in sorted(wanted):
         is_unsafe = periods[name] < years
@@ -41,12 +42,6 @@ def other_periods(study: CheckedStudy) -> Iterator[str]:
     if not wanted and len(set(periods.values())) > 1:
         listed = ", ".join(f"{name} over {_years(own)}" for name, own in periods.items())
         yield f"The loads are extremes of different periods: {listed}. See that this is meant."
-
-
-def _bears_on(study: CheckedStudy, name: str, state: str | None) -> bool:
-    names = study.limit_states[state].names if state else ()
-    through_model = study.model_inputs if set(names) & set(study.outputs) else ()
-    return state is None or name in study.sources_of(*names, *through_model)
 
 
 def _years(count: float) -> str:

@@ -37,14 +37,8 @@ def as_given(study: CheckedStudy, given: Given) -> CheckedStudy:
     )
 
 
-def bearing_on(study: CheckedStudy, entry: Entry) -> set[str]:
-    """The names that what is observed follows from, in that study."""
-    through_model = study.model_inputs if set(entry.formula.names) & set(study.outputs) else ()
-    return study.sources_of(*entry.formula.names, *through_model)
-
-
 def _bearing_then(study: CheckedStudy, entry: Entry) -> set[str]:
-    return bearing_on(as_given(study, entry.situations[0][0]), entry)
+    return as_given(study, entry.situations[0][0]).bearing_on(entry.formula)
 
 
 def complaints(study: CheckedStudy) -> Iterator[Complaint]:

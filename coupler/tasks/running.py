@@ -65,7 +65,7 @@ def _run(study: CheckedStudy, session: Session) -> Result:
         result = sections.run(study, session)  # the first analyses were those of the other model
     # A method warns of a formula's undefined points wherever they bear on β.
     is_news = is_costly(study) or bool(result.warnings)
-    warnings = [*session.stale_files, *result.warnings]
+    warnings = [*session.files_read.warnings, *result.warnings]
     warnings += [*session.tally.warnings(of_unresolved=is_news), *traps]
     warnings += session.unit_warnings()
     if len(programs := sorted(session.tally.programs)) > 1 and _is_versioned(study):

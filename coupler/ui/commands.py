@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from coupler.tasks.loading import from_file
 from coupler.ui import jobs, ticks
 from coupler.ui.desk import Desk
 from coupler.ui.jobs import Job
+from coupler.ui.naming import unused
 from coupler.ui.outlook import Outlook
 
 Fields = Mapping[str, str]
@@ -102,8 +102,7 @@ def example(desk: Desk, fields: Fields) -> str:
     """In a new folder, so that an earlier copy keeps its edits."""
     desk.require_idle()
     name = fields["example"] if fields.get("example") in examples.bundled() else ""
-    folders = (desk.folder / f"{name}{f'-{n}' * (n > 1)}" for n in count(1))
-    desk.open(examples.write(name, next(folder for folder in folders if not folder.exists())))
+    desk.open(examples.write(name, unused(desk.folder, name)))
     return "variables"
 
 
@@ -156,8 +155,7 @@ def open_run(desk: Desk, fields: Fields) -> None:
     if not (run and study.model and isinstance(adapter := study.model.adapter, PlaxisAdapter)):
         raise SetupError("That run is no longer one of this study's.")
     project = Path(adapter.settings.project)
-    names = (f"{project.stem}-run-{run.id}{f'-{n}' * (n > 1)}{project.suffix}" for n in count(1))
-    file = next(study.folder / name for name in names if not (study.folder / name).exists())
+    file = unused(study.folder, f"{project.stem}-run-{run.id}", project.suffix)
 
     def work(_: Job) -> Path:
         try:

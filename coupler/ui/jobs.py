@@ -15,7 +15,7 @@ from coupler.events import Caution, Progress
 class Job:
     """
     Attributes:
-        kind: project, doctor, trial or run.
+        kind: project, doctor, trial, run or sample.
         lines: Its cautions, or what the doctor has said.
         outcome: What the work returned, once it has.
     """

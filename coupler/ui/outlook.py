@@ -176,13 +176,9 @@ class Outlook:
             found = {name: (own.beta, own.beta_interval) for name, own in each.items()}
         else:
             return
-        aims = {**study.file.targets, _ALL: study.file.analysis.target_beta}
+        aims = dict(zip((*study.limit_states, _ALL), study.aims, strict=False))
         if study.system is None:
-            (only,) = study.limit_states
-            found, aims = (
-                {only: found[_ALL]},
-                {only: max(filter(None, aims.values()), default=None)},
-            )
+            found = dict.fromkeys(study.limit_states, found[_ALL])
         elif aims[_ALL] is None and len(found) > 1:
             del found[_ALL]
         for name, (beta, ends) in found.items():

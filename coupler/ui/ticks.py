@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from adapters.plaxis.starter.choices import suffixes_of
 from adapters.plaxis.starter.soils import Input
 from coupler.study.formula import compile_formula
 from coupler.ui.document import Edit, edited
+from coupler.ui.naming import unused
 
 _WATER_STD = 0.3  # a placeholder, in the project's unit of length
 
@@ -102,8 +102,7 @@ def write_study(project: ProjectDescription, ticked: Collection[str]) -> Path:
     text = edited(
         study_text(bare, file.parent), [*edits, *(e for tick in chosen for e in tick.edits())]
     )
-    names = (file.with_name(f"{file.stem}{f'-{n}' * (n > 1)}.toml") for n in count(1))
-    study = next(name for name in names if not name.exists())
+    study = unused(file.parent, file.stem, ".toml")
     with study.open("x", encoding="utf-8") as new:
         new.write(text or "")
     return study

@@ -59,8 +59,7 @@ def _unfactored(study: CheckedStudy) -> list[str]:
     """The limit states that no factor on a resistance can reach."""
     found = []
     for name, formula in study.limit_states.items():
-        through_model = study.model_inputs if set(formula.names) & set(study.outputs) else ()
-        if study.sources_of(*formula.names, *through_model).isdisjoint(resistance_constants(study)):
+        if study.bearing_on(formula).isdisjoint(resistance_constants(study)):
             found.append(name)
     return found
 
