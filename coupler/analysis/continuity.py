@@ -6,6 +6,7 @@ from datetime import datetime
 
 from adapters.rehearsal import PHASES, PROGRAM, Rehearsing
 from coupler.analysis import evaluation
+from coupler.analysis.evidence import is_of_model
 from coupler.analysis.history import History, Loss
 from coupler.analysis.keeping import MOST_BETA_SHIFT, Trial
 from coupler.events import warn
@@ -107,7 +108,8 @@ class Continuity:
         asked = (now.keys() & then["study"].keys()) - {"execution", "report", "units"}
         is_same = all(then["study"][key] == now[key] for key in asked)
         is_same &= then.get("data_digests", []) == scenarios.data_digests(study)
-        if is_same and then["fingerprint"] == self._model.fingerprint and result.trustworthy:
+        has_answer = result.trustworthy or result.beta is not None  # its tables may have gaps
+        if is_same and has_answer and is_of_model(then, self._model):
             warn(
                 f"This study was finished on {datetime.fromtimestamp(then['finished']):%Y-%m-%d}, "
                 f"with {wording.answer(result.governing)}. The method now asks for other points, "

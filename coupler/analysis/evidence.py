@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from importlib import metadata
 from typing import Any
@@ -13,6 +13,7 @@ from coupler.analysis.evaluation import is_costly
 from coupler.analysis.readings import Reading, readings
 from coupler.analysis.sample import PointSample
 from coupler.results import Result, plain
+from coupler.runs.model import BoundModel
 from coupler.runs.records import Run
 from coupler.study import advice, scenarios
 from coupler.study.checked import CheckedStudy
@@ -41,6 +42,14 @@ def ranges_of(result: Result) -> dict[str, Seen]:
 def other_models(study: CheckedStudy) -> list[str]:
     """The states of those that scenarios have to themselves."""
     return [s.model.makeup.state for s in scenarios.variants(study) if s.own_model and s.model]
+
+
+def is_of_model(evidence: Mapping[str, Any], model: BoundModel) -> bool:
+    """Whether a stored result, of any release, came from the model as it is now."""
+    return evidence.get("model_state") == model.makeup.state or evidence["fingerprint"] in (
+        model.fingerprint,
+        model.fingerprint_in_format_1,
+    )
 
 
 def evidence(

@@ -11,7 +11,7 @@ from adapters.errors import SetupError
 from coupler.analysis.activity import Activity
 from coupler.analysis.continuity import with_advice
 from coupler.analysis.evaluation import is_costly
-from coupler.analysis.evidence import other_models
+from coupler.analysis.evidence import is_of_model, other_models
 from coupler.analysis.history import History, Loss
 from coupler.analysis.keeping import Trial
 from coupler.analysis.placement import name_in_store, store_in
@@ -114,14 +114,8 @@ class Archive:
             return True
         if evidence.get("other_models", []) != other_models(self.study):
             return True
-        if not (self.study.model and self._histories):
-            return False
         model = self.study.model
-        prints = (model.fingerprint, model.fingerprint_in_format_1)
-        return (
-            evidence.get("model_state") != model.makeup.state
-            and evidence["fingerprint"] not in prints
-        )
+        return bool(model and self._histories and not is_of_model(evidence, model))
 
     @cached_property
     def _histories(self) -> list[History]:

@@ -434,8 +434,15 @@ def test_an_interrupted_auto_resumes_to_the_identical_result(finished, tmp_path)
     assert (calls, result.limit_states) == (4, first.limit_states)
 
 
-def test_another_method_says_that_it_will_pay_again(finished, tmp_path, monkeypatch, caplog):
-    folder, first = finished(tmp_path)
+@pytest.mark.parametrize(
+    "task",
+    ["", '[design]\nconstant = "limit"\nbetween = [0, 0.1]\nbeta = 7\n'],
+    ids=["alone", "gap"],
+)
+def test_another_method_says_that_it_will_pay_again(finished, tmp_path, monkeypatch, caplog, task):
+    folder = finished(tmp_path)[0].edit(("study.toml", "[variables]", task + "[variables]"))
+    first, _ = folder.run()
+    assert first.trustworthy == (not task)
     monkeypatch.setattr("solvers.design_point.batching._snapped", lambda z: z.round(3) + 0.0)
     assert folder.run()[1] > 0
     assert f"with β = {first.beta:.2f}" in caplog.text
