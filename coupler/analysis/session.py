@@ -34,7 +34,7 @@ from coupler.analysis.translation import Translation
 from coupler.results import Result
 from coupler.runs.model import ModelSpec
 from coupler.runs.pool import Pool
-from coupler.runs.records import Attempt, Run
+from coupler.runs.records import Attempt, Run, hashed
 from coupler.runs.store import Store
 from coupler.runs.tally import Tally
 from coupler.study import advice, scenarios
@@ -306,6 +306,10 @@ class Session:
         if not (pool := self._pool):
             return None
         place = f"{study_name(self._study)}, analysis {self.analyses}, {study.file.analysis.method}"
+        if (
+            study.entries
+        ):  # other readings ask for other points, which a long replay would only prove
+            place += f", {hashed([x.tolist() for e in study.entries for _, x in e.situations])}"
         states = [translation, *map(Translation, past.earlier_states(study).values())]
         return Replay(
             self.store,

@@ -65,8 +65,10 @@ def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
         curve[reading] = belief.beta(Question(alarm=place, reading=reading))
         return curve[reading]
 
-    scan, levels = _scan(simulated, weights), []
-    for target, aim in ((target, aim) for target, aim in enumerate(aims) if aim is not None):
+    aimed = {target: aim for target, aim in enumerate(aims) if aim is not None}
+    asked = [q.reading for each in belief.each for q in each.answers if q.alarm == place]
+    scan, levels = _scan(simulated, weights[0], weights[1:][list(aimed)], asked), []
+    for target, aim in aimed.items():
         for a, b in pairwise(scan):
             if (beta(a)[0, target] > aim) != (is_lower := beta(b)[0, target] > aim):
                 reading, interval = _crossing(beta, target, aim, a, b)
@@ -113,15 +115,18 @@ def questions(belief: Belief, place: int, aims: Sequence[float | None]) -> Itera
             yield Question(alarm=place, reading=float(found.readings[side.argmin()]))
 
 
-def _scan(simulated: Array, weights: Array) -> list[float]:
-    found = [quantiles(simulated, weights[0], _SCAN)]
-    found += [quantiles(simulated, own, _IF_FAILING) for own in weights[1:]]
+def _scan(simulated: Array, weights: Array, if_failing: Array, asked: list[float]) -> list[float]:
+    """A reading that has been `asked` about already stands in for a close one."""
+    found = [quantiles(simulated, weights, _SCAN)]
+    found += [quantiles(simulated, own, _IF_FAILING) for own in if_failing]
     values = np.unique(np.concatenate(found))
     values = values[np.isfinite(values) & (values != 0)]
     kept: list[float] = []
     for value in values.tolist():
-        if not kept or value - kept[-1] > _APART * np.ptp(values):
-            kept.append(value)
+        apart = _APART * np.ptp(values)
+        own = next((each for each in asked if abs(each - value) < apart), value)
+        if not kept or own - kept[-1] > apart:
+            kept.append(own)
     return kept
 
 

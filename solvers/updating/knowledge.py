@@ -92,6 +92,7 @@ class Knowledge:
         self.joint = Joint(problem.space, evidence)
         self.learnt: dict[Problem, Learnt] = {}
         self.answers: dict[Question, Answer] = {}
+        self._latest: dict[int, Posterior] = {}  # for a reading of one alarm
         self._scatter: dict[Situation, float] = {}
         size = self.joint.dimension
         count = _POINTS + _POINTS_A_TARGET * problem.targets + _POINTS_A_VARIABLE * size
@@ -144,18 +145,29 @@ class Knowledge:
     def ask(self, question: Question) -> Answer:
         if question not in self.answers:
             self._tick()
-            joint = Joint(self.problem.space, self.evidence, question.also)
-            observations = self.observations(question)
-            predict = partial(self.predictor(_DRAWS), joint, observations)
-            goal = UPDATING.side_error * (2 if self.learnt else 1)
-            posterior = self.integrator.copy().integrate(predict, observations, goal, _MOST_SAMPLES)
-            answer = Answer.of(posterior, self.widening, 0.0)
+            answer = Answer.of(self._posterior(question), self.widening, 0.0)
             if question.also or question.alarm is not None:
                 answer = replace(
                     answer, w=answer.w[:0].copy(), weights=answer.weights[:, :0].copy()
                 )
             self.answers[question] = answer
         return self.answers[question]
+
+    def forget(self) -> None:
+        """The surrogates have changed."""
+        self.answers, self._latest = {}, {}
+
+    def _posterior(self, question: Question) -> Posterior:
+        """Close readings share their samples, so β is smooth between them, and costs little."""
+        observations, alarm = self.observations(question), question.alarm
+        goal = UPDATING.side_error * (2 if self.learnt else 1)
+        if alarm in self._latest and (found := self._latest[alarm].reweighted(observations, goal)):
+            return found
+        joint = Joint(self.problem.space, self.evidence, question.also)
+        predict = partial(self.predictor(_DRAWS), joint, observations)
+        found = self.integrator.copy().integrate(predict, observations, goal, _MOST_SAMPLES)
+        self._latest = {} if alarm is None else {alarm: found}
+        return found
 
     def predicted(self, observation: Observation, w: Array) -> Array:
         """(n,) the best guess."""

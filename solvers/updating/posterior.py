@@ -28,7 +28,7 @@ _SEARCHING, _STANDARD, _REACH = 0.5, 0.4, 4.0  # a share beside the targets' 1; 
 _MOST_STAGES, _PATIENCE = 16, 3  # of adapting; and of those that find only what is negligible
 _ONE_IN, _SPARE = 15, 10  # of a target's points must count, or 2 a variable and so many more
 _SHARPNESS, _WORST = 50, 4  # a margin's shortfall as a residual, and at most, in its spreads
-_FEWEST_EFFECTIVE = 20
+_FEWEST_EFFECTIVE, _NEARLY = 20, 0.75  # points; and a share of those that counted before
 _KEPT_SAMPLES, _IF_COSTLY = 4, 0.25
 _SIDES, _SQUARES, _OTHER_READING = slice(0, 2), slice(2, 4), slice(4, 6)  # rows of `Sample.sums`
 _NEGLIGIBLE = float(special.ndtr(-FARTHEST))
@@ -122,6 +122,15 @@ class Posterior:
         self.kept += [sample] * (len(self.kept) < _KEPT_SAMPLES)
         self._sums.append(sample.sums)
         self._shifts.append(sample.shift)
+
+    def reweighted(self, observations: Sequence[Observation], goal: float) -> Posterior | None:
+        """For other values of the same readings, if these samples serve them nearly as well."""
+        other = Posterior()
+        for each in self.kept:
+            other.add(Sample.of(each.w, each.log_prior, each.predicted, observations))
+        serves = (other.effective >= _NEARLY * self.effective).all(axis=0)
+        serves &= _NEARLY * other.error <= goal
+        return other if (serves | (self.is_remote & other.is_remote)).all() else None
 
     @property
     def stages(self) -> int:

@@ -155,7 +155,7 @@ class Refinement:
                 surrogate = learning.surrogate(1)
             own = [each for each in self._knowledge.evidence.situations if each.problem is problem]
             learnt[problem] = Learnt(surrogate, learning.fitted_runs, own, self._knowledge.rng)
-            self._knowledge.answers.clear()
+            self._knowledge.forget()
 
     def _posteriors(
         self, posterior: Posterior, tolerance: float, thorough: bool
