@@ -8,17 +8,18 @@ from coupler.results import Cell, Plot, Section
 from coupler.study.checked import CheckedStudy
 from coupler.study.observations import Entry
 from solvers.updating import alarms
-from solvers.updating.knowledge import Belief
 
 
 def sections(
-    study: CheckedStudy, entries: Sequence[Entry], belief: Belief, aims: Sequence[float | None]
+    study: CheckedStudy,
+    entries: Sequence[Entry],
+    each: Sequence[alarms.Alarm],
+    aims: Sequence[float | None],
 ) -> dict[str, Section]:
     names, summary, curves = study.judged, [], {}
     rows: list[tuple[Cell, ...]] = []
     aimed = [(place, aim) for place, aim in enumerate(aims) if aim is not None]
-    for place, entry in enumerate(entries):
-        found = alarms.alarm(belief, place, aims)
+    for place, (entry, found) in enumerate(zip(entries, each, strict=True)):
         curves[f"alarm {place + 1}"] = _curve(study, entry, found, aimed)
         summary.append(" ".join(_sentences(study, entry, found, aimed)))
         for target, aim in aimed:

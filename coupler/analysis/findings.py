@@ -18,7 +18,7 @@ from coupler.verdict import REMOTE
 from solvers.arrays import Array
 from solvers.results import Doubt
 from solvers.tuning import UPDATING
-from solvers.updating import diagnosis
+from solvers.updating import alarms, diagnosis
 from solvers.updating.knowledge import Belief, Question, quantiles
 
 Aims = Sequence[float | None]
@@ -52,13 +52,17 @@ def of(
         )
     warnings += [
         *_untelling(observed, effects),
-        *_persistence(study, belief, aims),
+        *_persistence(study, belief, Question(), aims),
         *_missed(belief, prior),
     ]
     if observed:
         sections["updated"] = _variables(study, each, belief)
     if aims:  # a sweep's analyses have none
-        sections |= alarm_levels.sections(study, study.entries[len(observed) :], belief, aims)
+        coming = study.entries[len(observed) :]
+        found = [alarms.alarm(belief, place, aims) for place in range(len(coming))]
+        sections |= alarm_levels.sections(study, coming, found, aims)
+        for place, (entry, alarm) in enumerate(zip(coming, found, strict=True)):
+            warnings += _deafness(study, belief, entry, place, alarm)
     return sections, warnings
 
 
@@ -115,7 +119,7 @@ def _observations(
 
 def _unlikely(observed: Sequence[Entry], effects: Sequence[diagnosis.Effect]) -> Iterator[str]:
     found = [
-        (entry.name, effect.chance, entry.is_reading and span(effect.expected))
+        (entry.name, effect.chance, entry.is_reading and _predicted(effect))
         for entry, effect in zip(observed, effects, strict=True)
         if effect.chance < UPDATING.unlikely
     ] or [("the observations together", diagnosis.joint_chance(effects), None)]
@@ -128,6 +132,10 @@ def _unlikely(observed: Sequence[Entry], effects: Sequence[diagnosis.Effect]) ->
         )
 
 
+def _predicted(effect: diagnosis.Effect) -> str | None:
+    return "a collapse by then" if effect.chance == effect.survival else span(effect.expected)
+
+
 def _untelling(observed: Sequence[Entry], effects: Sequence[diagnosis.Effect]) -> Iterator[str]:
     for entry in (e for e, effect in zip(observed, effects, strict=True) if not effect.is_telling):
         yield Doubt(
@@ -137,10 +145,24 @@ def _untelling(observed: Sequence[Entry], effects: Sequence[diagnosis.Effect]) -
         )
 
 
-def _persistence(study: CheckedStudy, belief: Belief, aims: Aims) -> Iterator[str]:
+def _deafness(
+    study: CheckedStudy, belief: Belief, entry: Entry, place: int, alarm: alarms.Alarm
+) -> list[str]:
+    """An alarm rings too late if what it measures is drawn anew, and in truth persists."""
+    for reading in alarm.credible[np.isfinite(alarm.credible)][::-1].tolist():
+        for warning in _persistence(study, belief, Question(alarm=place, reading=reading), ()):
+            return [f"Suppose that {entry.name} reads {reading:.3g}. {warning}"]
+    return []
+
+
+def _persistence(
+    study: CheckedStudy, belief: Belief, question: Question, aims: Aims
+) -> Iterator[str]:
     """It is a doubt unless the targets would still be met."""
-    now = np.minimum(belief.beta(Question())[0], REMOTE)
-    tried = [(now - beta, also, beta) for also, beta in diagnosis.if_persistent(belief)]
+    if not (others := list(diagnosis.if_persistent(belief, question))):
+        return
+    now = np.minimum(belief.beta(question)[0], REMOTE)
+    tried = [(now - beta, also, beta) for also, beta in others]
     lower = [each for each in tried if each[0].max() > UPDATING.matters]
     if not lower:
         return

@@ -11,7 +11,7 @@ from coupler.errors import Complaint, Key
 from coupler.runs.records import Attempt
 from coupler.study import fitting, scenarios, situations
 from coupler.study.checked import CheckedStudy
-from coupler.study.periods import other_periods
+from coupler.study.periods import other_periods, uneven_periods
 from coupler.study.table import plain
 from solvers.methods import METHODS
 from solvers.results import Doubt
@@ -45,7 +45,7 @@ def traps(study: CheckedStudy) -> list[str]:
     )
     variants = scenarios.variants(study)
     found = (warning for each in variants for check in checks for warning in check(each))
-    return list(dict.fromkeys([*_unused(study, variants), *found]))
+    return list(dict.fromkeys([*_unused(study, variants), *uneven_periods(variants), *found]))
 
 
 def usual_runs(study: CheckedStudy) -> tuple[float, float]:
@@ -252,6 +252,12 @@ def _doubtful_spreads(study: CheckedStudy) -> Iterator[str]:
                 f"meant cov = {variable.std:g}, β is far too high. If the value really is so "
                 "certain, make it a constant."
             )
+        for key, centre in (("mean", variable.mean), ("median", variable.median)):
+            if centre is not None and not marginal.lower <= centre <= marginal.upper:
+                yield Doubt(
+                    f"{name} has {key} = {centre:g}, which its bounds exclude, so only its tail "
+                    "counts. Check the bounds. A scenario or case inherits them."
+                )
         if variable.distribution not in ("normal", "student_t") or marginal.quantile(0.5) <= 0:
             continue
         chance = marginal.cdf(0.0)

@@ -1,6 +1,6 @@
 """Whether the loads are extremes over the period that the target is for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from coupler.study import schema
 from coupler.study.checked import CheckedStudy
@@ -42,6 +42,21 @@ def other_periods(study: CheckedStudy) -> Iterator[str]:
     if not wanted and len(set(periods.values())) > 1:
         listed = ", ".join(f"{name} over {_years(own)}" for name, own in periods.items())
         yield f"The loads are extremes of different periods: {listed}. See that this is meant."
+
+
+def uneven_periods(variants: Sequence[CheckedStudy]) -> Iterator[str]:
+    """A scenario that gives a load in full does not inherit its years."""
+    stated: dict[str, set[float | None]] = {}
+    for study in variants:
+        for name in (name for name in study.space.names if name in study.used):
+            stated.setdefault(name, set()).add(study.file.variables[name].years)
+    for name, periods in stated.items():
+        if None in periods and (years := max(each or 1 for each in periods)) > 1:
+            yield Doubt(
+                f"{name} is the extreme of {_years(years)} in one scenario, and has no years in "
+                f"another, so β may be far too high. Add years = {years:g} there, or years = 1 if "
+                "it is that extreme already."
+            )
 
 
 def _years(count: float) -> str:

@@ -124,7 +124,7 @@ def _logarithm(z: Array, x: Array) -> Array:
 
 def _standardised(z: Array, x: Array) -> Array:
     low, median, high = np.interp([-2, 0, 2], z, x)
-    return _compressed(4 * (x - median) / (high - low))
+    return _compressed(4 * (x - median) / (high - low or np.ptp(x) or 1))  # it may be discrete
 
 
 def _compressed(scaled: Array) -> Array:

@@ -3,6 +3,7 @@
 β(y) may be flat or not monotone, so it is scanned first, and each crossing is then narrowed down.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,8 +22,8 @@ _IF_FAILING = 0.05, 0.5, 0.95  # and of that among the samples that fail
 _CREDIBLE = UPDATING.unlikely / 2, 1 - UPDATING.unlikely / 2
 _ERRORS = 4  # drawn for each sample
 _NEAR_MISS = 1.0  # in β
-_APART = 0.03  # of the scan's range: a closer reading adds nothing
-_NEAR_ENOUGH, _MOST_STEPS = 0.015, 7  # in β; to find one crossing
+_APART = 0.03  # of the scan's range, on its `_Scale`: a closer reading adds nothing
+_NEAR_ENOUGH, _MOST_STEPS = 0.015, 12  # in β; to find one crossing
 
 
 @dataclass(frozen=True)
@@ -56,22 +57,39 @@ class Alarm:
     credible: Array
 
 
+class _Scale:
+    """Even among the usual readings, and logarithmic beyond, where few tests give a heavy tail."""
+
+    def __init__(self, simulated: Array, weights: Array) -> None:
+        low, self._centre, high = quantiles(simulated, weights, special.ndtr([-1, 0, 1])).tolist()
+        self._unit = high - low or 1.0
+
+    def place(self, reading: float) -> float:
+        return math.asinh((reading - self._centre) / self._unit)
+
+    def reading(self, place: float) -> float:
+        return float(self._centre + self._unit * math.sinh(place))
+
+
 def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
     simulated, weights = belief.sampled(Question(), partial(_simulated, place))
     simulated, weights = simulated.ravel(), np.tile(weights, len(simulated))
     curve: dict[float, Array] = {}
 
-    def beta(reading: float) -> Array:
+    def excess(target: int, reading: float) -> Array:
         curve[reading] = belief.beta(Question(alarm=place, reading=reading))
-        return curve[reading]
+        return curve[reading][:, target] - aimed[target]
 
     aimed = {target: aim for target, aim in enumerate(aims) if aim is not None}
     asked = [q.reading for each in belief.each for q in each.answers if q.alarm == place]
-    scan, levels = _scan(simulated, weights[0], weights[1:][list(aimed)], asked), []
-    for target, aim in aimed.items():
+    scale, levels = _Scale(simulated, weights[0]), []
+    found = [quantiles(simulated, weights[0], _SCAN)]
+    found += [quantiles(simulated, weights[1 + target], _IF_FAILING) for target in aimed]
+    scan = _thinned(np.concatenate(found), scale, asked)
+    for target in aimed:
         for a, b in pairwise(scan):
-            if (beta(a)[0, target] > aim) != (is_lower := beta(b)[0, target] > aim):
-                reading, interval = _crossing(beta, target, aim, a, b)
+            if (excess(target, a)[0] > 0) != (is_lower := excess(target, b)[0] > 0):
+                reading, interval = _crossing(partial(excess, target), scale, a, b)
                 beyond = simulated < reading if is_lower else simulated > reading
                 chance = float(weights[0] @ beyond / (weights[0] @ np.isfinite(simulated)))
                 levels.append(Level(target, reading, not is_lower, interval, chance))
@@ -81,22 +99,25 @@ def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
 
 
 def _crossing(
-    beta: Callable[[float], Array], target: int, aim: float, a: float, b: float
+    excess: Callable[[float], Array], scale: _Scale, a: float, b: float
 ) -> tuple[float, tuple[float, float]]:
-    """By false position, with a halving in turn, since β may drop like a cliff."""
-    ends, gaps = [a, b], [float(beta(end)[0, target]) - aim for end in (a, b)]
-    slope = (gaps[1] - gaps[0]) / (b - a)
+    """By false position, with a halving in turn, since β may drop like a cliff.
+
+    `excess` gives β, and the ends of its interval, less the aim.
+    """
+    ends, gaps = [scale.place(a), scale.place(b)], [float(excess(end)[0]) for end in (a, b)]
+    slope = (gaps[1] - gaps[0]) / (ends[1] - ends[0])
     for step in range(_MOST_STEPS):
         share = 1 / 2 if step % 3 == 2 else gaps[0] / (gaps[0] - gaps[1])
-        reading = ends[0] + share * (ends[1] - ends[0])
-        gap = float(beta(reading)[0, target]) - aim
+        place = ends[0] + share * (ends[1] - ends[0])
+        gap, *interval = excess(scale.reading(place)).tolist()
         side = int((gap > 0) == (gaps[1] > 0))
-        ends[side], gaps[side] = reading, gap
-        if abs(gap) < _NEAR_ENOUGH:
+        ends[side], gaps[side] = place, gap
+        if is_near := abs(gap) < _NEAR_ENOUGH:
             break
     found = ends[0] + gaps[0] / (gaps[0] - gaps[1]) * (ends[1] - ends[0])
-    low, high = sorted((found - (beta(reading)[1:, target] - gap - aim) / slope).tolist())
-    return found, (low, high)
+    possible = [found - (end - gap) / slope for end in interval] + ends * (not is_near)
+    return scale.reading(found), (scale.reading(min(possible)), scale.reading(max(possible)))
 
 
 def questions(belief: Belief, place: int, aims: Sequence[float | None]) -> Iterator[Question]:
@@ -115,17 +136,14 @@ def questions(belief: Belief, place: int, aims: Sequence[float | None]) -> Itera
             yield Question(alarm=place, reading=float(found.readings[side.argmin()]))
 
 
-def _scan(simulated: Array, weights: Array, if_failing: Array, asked: list[float]) -> list[float]:
-    """A reading that has been `asked` about already stands in for a close one."""
-    found = [quantiles(simulated, weights, _SCAN)]
-    found += [quantiles(simulated, own, _IF_FAILING) for own in if_failing]
-    values = np.unique(np.concatenate(found))
-    values = values[np.isfinite(values) & (values != 0)]
+def _thinned(readings: Array, scale: _Scale, asked: list[float]) -> list[float]:
+    """In order. One that has been `asked` about already stands in for a close one."""
+    places = {x: scale.place(x) for x in np.unique(readings).tolist() if math.isfinite(x) and x}
+    apart = _APART * np.ptp([*places.values()] or 0)
     kept: list[float] = []
-    for value in values.tolist():
-        apart = _APART * np.ptp(values)
-        own = next((each for each in asked if abs(each - value) < apart), value)
-        if not kept or own - kept[-1] > apart:
+    for reading, place in places.items():
+        own = next((each for each in asked if abs(scale.place(each) - place) < apart), reading)
+        if not kept or scale.place(own) - scale.place(kept[-1]) > apart:
             kept.append(own)
     return kept
 

@@ -23,40 +23,44 @@ class Effect:
 
     Attributes:
         expected: The `FRACTILES` of its last quantity, as predicted.
-        chance: Of surviving, or of a reading at least so far out on either side.
+        survival: The chance that the structure stood then, which a reading implies too.
         beta: (targets,) after it.
         is_telling: False for a reading that would be much the same if the structure were to fail.
         below: For a reading, the chance of a lower one.
     """
 
     expected: Array
-    chance: float
+    survival: float
     beta: Array
     is_telling: bool
     below: float | None = None
+
+    @property
+    def chance(self) -> float:
+        """Of surviving or, if that is less, of a reading at least so far out on either side."""
+        below = 1 / 2 if self.below is None else self.below
+        return min(self.survival, 2 * below, 2 * (1 - below))
 
 
 def effects(belief: Belief) -> Iterator[Effect]:
     entries, before = belief.evidence.entries, belief.beta(Question(0))[0]
     for place, entry in enumerate(entries):
-        (score, last), weights = belief.sampled(Question(place), partial(_scored, place, place))
+        scored, weights = belief.sampled(Question(place), partial(_scored, place, place))
+        score, last, stood = scored
         after = belief.beta(Question(place + 1) if place + 1 < len(entries) else Question())[0]
-        below = None
+        below, is_telling = None, True
         if entry[0].reading:
             below = _mean(special.ndtr(score), weights[0])
-            chance = 2 * min(below, 1 - below)
-            is_telling = np.abs(after - before).max() > UPDATING.matters or _shows_failure(
-                belief, place
-            )
-        else:
-            chance, is_telling = float(weights[0] @ ~(last <= 0)), True
-        yield Effect(quantiles(last, weights[0], FRACTILES), chance, after, bool(is_telling), below)
+            has_moved = bool(np.abs(after - before).max() > UPDATING.matters)
+            is_telling = has_moved or _shows_failure(belief, place)
+        expected = quantiles(last, weights[0], FRACTILES)
+        yield Effect(expected, float(weights[0] @ stood), after, is_telling, below)
         before = after
 
 
 def joint_chance(effects: Sequence[Effect]) -> float:
     """Steps that are each credible can add up: of surviving them all, or of drifting so far."""
-    survival = float(np.prod([each.chance for each in effects if each.below is None]))
+    survival = float(np.prod([each.survival for each in effects]))
     scores = special.ndtri([each.below for each in effects if each.below is not None])
     drift = np.abs(scores.clip(-FARTHEST, FARTHEST).sum()) / np.sqrt(max(len(scores), 1))
     return min(survival, float(2 * special.ndtr(-drift)))
@@ -79,7 +83,7 @@ def misfit(belief: Belief) -> float:
     return float(weights[0] @ found)
 
 
-def if_persistent(belief: Belief) -> Iterator[tuple[frozenset[str], Array]]:
+def if_persistent(belief: Belief, question: Question) -> Iterator[tuple[frozenset[str], Array]]:
     """β (targets,) if variables that are drawn anew were to persist: each alone, then all.
 
     One can hide another, as a load that was survived hides a soil that moved too much.
@@ -87,14 +91,14 @@ def if_persistent(belief: Belief) -> Iterator[tuple[frozenset[str], Array]]:
     names = dict.fromkeys(
         name
         for each in belief.each
-        for observation in each.evidence.observations
+        for observation in each.observations(question)
         for name in observation.situation.bearing
         if name not in each.evidence.persistent
     )
     pairs = [frozenset(pair[:2]) for pair in belief.each[0].problem.space.pairs]
     alone = [next((pair for pair in pairs if name in pair), frozenset([name])) for name in names]
     for also in dict.fromkeys([*alone[:_MOST_TRIED_ALONE], frozenset(names)] if names else ()):
-        yield also, belief.beta(Question(also=also))[0]
+        yield also, belief.beta(question._replace(also=also))[0]
 
 
 def fractiles(belief: Belief, names: Sequence[str], question: Question) -> Array:
@@ -110,18 +114,20 @@ def fractiles(belief: Belief, names: Sequence[str], question: Question) -> Array
 
 
 def _scored(place: int, after: int, each: Knowledge, w: Array) -> Array:
-    """An entry's residuals as one normal number, given so many entries; and its quantity."""
+    """An entry's residuals as one normal number, given so many; its quantity; and if it stood."""
     entry = each.observations(Question(place + 1))[-len(each.evidence.entries[place]) :]
     counted = [*(o for o in each.observations(Question(after)) if o.reading), *entry]
     predicted = [each.predicted(observation, w) for observation in counted]
     own = [residual for residual, _ in residuals(counted, predicted)][-len(entry) :]
     score = np.sum(own, axis=0) / np.sqrt(len(entry)) if entry[0].reading else predicted[-1]
-    return np.array([np.where(np.isfinite(predicted[-1]), score, np.nan), predicted[-1]])
+    fell = np.array(predicted[-len(entry) :]) <= (-np.inf if entry[0].reading else 0)
+    score = np.where(np.isfinite(predicted[-1]), score, np.nan)
+    return np.array([score, predicted[-1], ~fell.any(axis=0)])
 
 
 def _shows_failure(belief: Belief, place: int) -> bool:
     """Whether, by the prior, failure moves the reading's probability up, down or outwards."""
-    (score, _), weights = belief.sampled(Question(0), partial(_scored, place, 0))
+    (score, *_), weights = belief.sampled(Question(0), partial(_scored, place, 0))
     low, centre, high = quantiles(score, weights[0], special.ndtr([-1, 0, 1]))
     spread = np.hypot((high - low) / 2, 1)  # the reading's own error is 1
     for own in weights[1:]:

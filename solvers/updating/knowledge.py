@@ -92,7 +92,7 @@ class Knowledge:
         self.joint = Joint(problem.space, evidence)
         self.learnt: dict[Problem, Learnt] = {}
         self.answers: dict[Question, Answer] = {}
-        self._latest: dict[int, Posterior] = {}  # for a reading of one alarm
+        self._latest: dict[Question, Posterior] = {}  # one at most, but for its reading
         self._scatter: dict[Situation, float] = {}
         size = self.joint.dimension
         count = _POINTS + _POINTS_A_TARGET * problem.targets + _POINTS_A_VARIABLE * size
@@ -159,14 +159,14 @@ class Knowledge:
 
     def _posterior(self, question: Question) -> Posterior:
         """Close readings share their samples, so β is smooth between them, and costs little."""
-        observations, alarm = self.observations(question), question.alarm
+        observations, kind = self.observations(question), question._replace(reading=0.0)
         goal = UPDATING.side_error * (2 if self.learnt else 1)
-        if alarm in self._latest and (found := self._latest[alarm].reweighted(observations, goal)):
+        if kind in self._latest and (found := self._latest[kind].reweighted(observations, goal)):
             return found
         joint = Joint(self.problem.space, self.evidence, question.also)
         predict = partial(self.predictor(_DRAWS), joint, observations)
         found = self.integrator.copy().integrate(predict, observations, goal, _MOST_SAMPLES)
-        self._latest = {} if alarm is None else {alarm: found}
+        self._latest = {} if question.alarm is None else {kind: found}
         return found
 
     def predicted(self, observation: Observation, w: Array) -> Array:

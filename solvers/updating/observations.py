@@ -65,15 +65,16 @@ class Reading:
     def is_logarithmic(self) -> bool:
         return self.is_relative and (self.model_is_relative or not self.model_error)
 
-    def compared(self, predicted: Array) -> tuple[Array, float, Array | float]:
+    def compared(self, predicted: Array) -> tuple[Array, Number, Number]:
         """By how much it exceeds the prediction, then its own error and the model's."""
         if self.is_logarithmic:
             with np.errstate(all="ignore"):
                 gap = -np.log(np.maximum(predicted / self.value, 0))
             return gap, self.error, self.model_error
-        own = self.error * (abs(self.value) if self.is_relative else 1)
         size = np.where(np.isfinite(predicted), predicted, self.value)
         shared = self.model_error * (size if self.model_is_relative else 1)
+        # Relative to the true value. Relative to the reading, a low one would count as precise.
+        own = self.error * (np.hypot(size, shared) if self.is_relative else 1)
         return self.value - predicted, own, shared
 
     def simulated(self, predicted: Array, shared: Array, own: Array) -> Array:

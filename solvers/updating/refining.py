@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from solvers.arrays import TINY, Array
+from solvers.arrays import TINY, Array, unit_rows
 from solvers.budget import RunBudget
 from solvers.kriging.inputs import REACH
 from solvers.learning.acquisition import scores, unit
@@ -33,6 +33,7 @@ _OF_TOLERANCE = 0.15  # the error of sampling to reach
 _ROUGHLY = 0.5  # in β: tests begin within this
 _MOST_URGENT, _NUGGET = 3, 0.02
 _MOST_SITUATIONS_TESTED = 3
+_PAIRS, _BESIDE = 2, 0.1  # of runs that show the noise of an earlier state; their distance
 
 Runs = dict[Problem, Array]
 
@@ -260,10 +261,23 @@ class Refinement:
                     > UPDATING.vouched
                 ):
                     tests[problem] = np.vstack([tests[problem], point])
+        read = {each.situation.problem for each in observations if each.reading}
+        for problem in (each for each in tests if each in read and each is not future):
+            tests[problem] = np.vstack([tests[problem], self._twins(problem)])
         if not any(map(len, tests.values())):
             surrogate = knowledge.learnt[future].surrogate
             tests[future] = self._learning[future].exploration(surrogate, found)
         return {problem: u for problem, u in tests.items() if len(u)}
+
+    def _twins(self, problem: Problem) -> Array:
+        """A few runs can be fitted exactly, noise and all. Only runs side by side show it."""
+        runs, learnt = self._learning[problem].runs, self._knowledge.learnt[problem]
+        places = runs.u @ (basis := learnt.surrogate.coordinates.basis).T
+        is_paired = (cdist(places, places) < 2 * _BESIDE).sum(axis=1) > 1
+        single = runs.u[~is_paired & np.isfinite(runs.g).any(axis=1)][::-1]
+        single = single[: max(_PAIRS - is_paired.sum() // 2, 0)]
+        moves = self._knowledge.rng.standard_normal((len(single), len(basis))) @ basis
+        return np.asarray(single + _BESIDE * unit_rows(moves))
 
 
 def is_hopeless(posterior: Posterior) -> bool:

@@ -132,6 +132,23 @@ def test_a_variable_that_is_given_in_full_inherits_no_bound():
     assert rows(result, "scenarios")[1]["β"] == pytest.approx(2.239, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("variables", "weak", "words"),
+    [
+        ({"R": R | {"lower": 150}}, {"R.mean": 130}, "which its bounds exclude"),
+        ({"S": S | {"years": 50}}, {"S": S | {"mean": 90}}, "has no years in another"),
+        ({"S": S | {"years": 50}}, {"S.mean": 90}, None),
+        ({"S": S | {"years": 50}}, {"S": S | {"mean": 130, "years": 1}}, None),
+    ],
+)
+def test_what_a_scenario_inherits_or_loses_unawares(variables, weak, words):
+    scenarios = SCENARIOS | {"weak": {"probability": 0.1, **weak}}
+    tables = MIXED | {"variables": MIXED["variables"] | variables, "scenarios": scenarios}
+    result = coupler.Study(**tables, analysis={"method": "form", "target_beta": 1}).run()
+    assert result.verdict == ("undecided" if words else "met")
+    assert warns(result, words) if words else result.warnings == ()
+
+
 def test_a_slip_in_a_rare_scenario_is_not_hidden():
     slip = {"scenarios": {"weak": {"R.mean": 130_000}}, "analysis": {"target_beta": "CC2"}}
     result = coupler.Study(**MIXED).with_values(**slip).run()

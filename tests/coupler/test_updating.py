@@ -173,6 +173,49 @@ def test_the_alarm_level_and_its_chance():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("error", [0.5, 2])
+def test_the_whole_curve_of_an_alarm(error):
+    tables = linear([], alarms=[{"measured": "a + b", "error": error}])
+    curve = run(tables, analysis={"target_beta": 2.8}).sections["alarm 1"]
+    exact = [conditioned(1, 2 + error**2, reading) for reading in curve.column("reading")]
+    assert curve.column("β") == pytest.approx(exact, abs=0.04)
+
+
+@pytest.mark.slow
+def test_an_alarm_level_where_three_tests_give_a_heavy_tail():
+    tests = np.log([48, 66, 39])
+    su = {"distribution": "lognormal", "data": np.exp(tests).tolist(), "variance_factor": 1}
+    alarm = {"measured": "1200 / su", "relative_error": 0.1}
+    result = coupler.Study(
+        variables={"su": su, "S": lognormal(70, 0.17)},
+        limit_states={"g": "5.14 * su - S"},
+        updating={"persistent": ["su"], "alarms": [alarm]},
+        analysis={"target_beta": 1.8},
+    ).run()
+    (level,) = result.sections["alarms"].column("level")
+    x, spread = np.linspace(0, 8, 4001), np.sqrt(np.log1p(0.17**2))  # x is ln su
+    weights = stats.t.pdf(x, 2, tests.mean(), tests.std(ddof=1) * (4 / 3) ** 0.5)
+    weights *= stats.norm.pdf(np.log(level / 1200) + x, scale=0.1)
+    fails = stats.norm.sf(np.log(5.14 / 70) + x, -(spread**2) / 2, spread)
+    assert stats.norm.isf(weights @ fails / weights.sum()) == pytest.approx(1.8, abs=0.04)
+
+
+def test_an_alarm_on_what_is_drawn_anew_is_warned_of():
+    tables = linear([], persistent=["b"], alarms=[{"measured": "a", "error": 0.5}])
+    assert warned(run(tables, analysis={"target_beta": 2.5}), "If a persisted too")
+
+
+def test_a_relative_error_is_relative_to_the_true_value():
+    """So a low reading does not count as a precise one."""
+    reading = {"measured": "10 - 2 * a", "value": 7, "relative_error": 0.2, "model_error": 0.5}
+    a = np.linspace(-7, 7, 14001)
+    true = 10 - 2 * a[:, None] + 0.5 * stats.norm.ppf(np.arange(0.5, 200) / 200)
+    weights = stats.norm.pdf(a) * stats.norm.pdf(7, true, 0.2 * np.abs(true)).mean(axis=1)
+    exact = stats.norm.isf(weights[a < -3].sum() / weights.sum())
+    assert run(linear([reading])).beta == pytest.approx(exact, abs=0.03)
+
+
+@pytest.mark.slow
 def test_an_alarm_on_either_side_and_one_that_cannot_ring():
     alarms = [{"measured": name, "error": 1} for name in "ab"]
     result = run(linear([], g="3.5 - abs(a)", alarms=alarms), analysis={"target_beta": 3})

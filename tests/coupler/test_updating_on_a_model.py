@@ -16,6 +16,7 @@ from tests.coupler.updating_cases import (
     GAUGE,
     collapsing,
     footing,
+    lognormal,
     proof_load,
     settling,
     through,
@@ -165,6 +166,59 @@ def test_the_models_noise_is_an_error_of_the_reading():
     )
     low, high = result.governing.beta_interval
     assert low < 3.094 < high
+
+
+@slow
+@pytest.mark.parametrize("seed", [1, 5])
+def test_the_noise_of_an_earlier_state_is_found(seed):
+    def model(su, E, q, width):
+        noise = np.random.default_rng(int(1e9 * (su + E + q))).normal(0, 0.05)
+        return {"fs": 5.14 * su / q, "ux": 2 * width * q / E * np.exp(noise)}
+
+    exact = GAUGE | {"value": 70, "relative_error": 0.01, "relative_model_error": 0}
+    known = coupler.Study(**footing(exact | {"relative_error": np.hypot(0.01, 0.05)})).run()
+    tables, settings = footing(exact | {"given": {"width": 2}}), {"seed": seed, "max_runs": 60}
+    result = run(model, tables, constants={"width": 5}, analysis=settings)
+    low, high = result.governing.beta_interval
+    assert low < known.beta < high
+
+
+@slow
+def test_a_reading_tells_that_the_structure_stood_which_may_be_incredible():
+    def model(su, E, q):
+        if 5.14 * su < q:
+            raise coupler.Collapse("under this load", outputs={})
+        return settling(su, E, q)
+
+    # It stands that load with a chance of 0.4%, and the reading is then a usual one.
+    tables = footing(GAUGE | {"value": 30, "given": {"q": 145}}, persistent=["su", "E"])
+    tables["variables"]["su"] = lognormal(15, 0.25)
+    result, spread = run(model, tables), np.sqrt(np.log1p(0.25**2))
+    exact = stats.norm.sf(np.log(145 / 5.14 / 15), -(spread**2) / 2, spread)
+    assert result.sections["observations"].column("chance")[1] == pytest.approx(exact, rel=0.3)
+    assert any("predicts a collapse by then" in warning for warning in result.warnings)
+
+
+@slow
+def test_a_rare_load_that_is_drawn_anew():
+    tables = proof_load("R")
+    rare = {"distribution": "discrete", "values": [0, 60], "probabilities": [0.99, 0.01]}
+    tables["variables"]["A"], tables["limit_states"] = rare, {"g": "R * W - S - A"}
+    tables["updating"]["observations"][0]["given"]["A"] = 0
+    exact = coupler.Study(**tables).run().beta  # by sampling the formulas
+    assert holds(run(lambda R, W, S, A: {"fs": R * W / (S + A)}, tables), exact)
+
+
+@slow
+def test_a_variable_that_acts_only_near_the_reading_is_not_called_idle():
+    def model(a, b, c):
+        return {"fs": 1.3 + 0.08 * a + 0.06 * c, "ux": 10 + a + 0.5 * b * max(0, a - 1.8) ** 2}
+
+    standard = {"distribution": "normal", "mean": 0, "std": 1}
+    reading = {"measured": "ux", "value": 12.3, "error": 0.2}
+    updating = {"persistent": [*"abc"], "observations": [reading]}
+    result = run(model, {"variables": dict.fromkeys("abc", standard), "updating": updating})
+    assert result.warnings == ()
 
 
 @slow
