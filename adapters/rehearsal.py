@@ -13,6 +13,9 @@ REJECTED = "rejected"
 PROGRAM = "program"
 """A detail of a rehearsal or a run: the product and its version."""
 
+SAVED = "_saved"
+"""A detail of both: JSON of the inputs that replace a material's value, each with that value."""
+
 PHASES = "_phases"
 """A rehearsal's detail: JSON of each name or label of a phase, with the phases that lead to it."""
 

@@ -23,6 +23,11 @@ def is_remote(found: Reliability) -> bool:
     return found.status == "bound_only" and (math.isinf(high) or low > REMOTE)
 
 
+def could_fail_before(found: Reliability) -> bool:
+    """Then it is the observations that make it remote, and no slip in the limit state."""
+    return found.prior_beta is not None and found.prior_beta <= REMOTE
+
+
 def judged(
     result: Result,
     *,
@@ -106,7 +111,7 @@ def _obstacles(
 ) -> Iterator[str]:
     states = result.limit_states
     for name, found in ((name, found) for name, found in states.items() if name not in stated):
-        if is_remote(found):
+        if is_remote(found) and not could_fail_before(found):
             yield f"No failure of {name} was found, which is often a slip. See the warnings."
         elif found.beta is None and found.status != "bound_only":
             yield f"{name} has no β."

@@ -27,7 +27,7 @@ from adapters.plaxis.settings import PlaxisSettings
 from adapters.plaxis.targets import Planner
 from adapters.plaxis.workspace import Progress, is_by_product, project_files, require_project
 from adapters.plaxis.writing import prove_writable, write_sample
-from adapters.rehearsal import PHASES, PROGRAM, REJECTED, Rehearsing
+from adapters.rehearsal import PHASES, PROGRAM, REJECTED, SAVED, Rehearsing
 from adapters.terms import Details, Itemised, Terms, without
 from adapters.units import UNITS, Units
 
@@ -128,11 +128,16 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
                 connection, self._needed, settings.allow_design_approach, is_2d=session.axes == "xy"
             )
             self._approaches.check(connection, session.viewer)
+            saved: dict[str, float | None] = {}
+            of_materials = {name for name, each in settings.targets() if each.material}
             for plan in self._plans(connection):
                 self._doubts += plan.warnings
+                links = (e for e in plan.written.values() if e.name in of_materials)
+                saved |= {each.name: each.slot.peek() for each in links if each.by == "value"}
                 for label, material in plan.materials.items():
                     self._validations[label] = validation(connection, material)
                 prove_writable(plan)
+            self._details[SAVED] = json.dumps(saved)
 
     def rehearse(self, inputs: dict[str, float]) -> Outputs:
         session, warnings, details = self._started(), list(self._doubts), dict(self._details)

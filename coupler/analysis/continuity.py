@@ -69,7 +69,8 @@ class Continuity:
             return False
         self._has_rehearsed, study = True, self._study
         (attempt,) = evaluation.rehearsals(study, study.medians[None, :], self._pool)
-        for warning in (*attempt.warnings, *advice.other_units(study, [attempt])):
+        slips = (*advice.other_units(study, [attempt]), *advice.far_from_saved(study, [attempt]))
+        for warning in (*attempt.warnings, *slips):
             warn(warning)
         if attempt.outcome is not Outcome.OK or PHASES not in attempt.details:
             return False

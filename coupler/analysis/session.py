@@ -169,7 +169,10 @@ class Session:
     def unit_warnings(self) -> list[str]:
         """By the model's latest stored runs, so that they follow an edit of the study."""
         told = [run.attempt for run in self.latest_runs(_RUNS_WITH_UNITS)]
-        return advice.other_units(self._current, told)
+        return [
+            *advice.other_units(self._current, told),
+            *advice.far_from_saved(self._current, told),
+        ]
 
     def seconds_a_run(self) -> float | None:
         """Of this model's latest stored runs."""

@@ -47,5 +47,5 @@ def solve(
         none = Estimate(status=Status.NOT_CONVERGED, message=str(stop))
         analysis = Analysis.of([none] * problem.targets)
     result = translation.result(analysis)
-    warnings = (*result.warnings, *dict.fromkeys(beyond_the_data(study, result)))
+    warnings = (*result.warnings, *beyond_the_data(study, result))
     return replace(result, warnings=warnings, _evidence=evidence)

@@ -12,6 +12,7 @@ from markupsafe import Markup, escape
 from coupler.report import basis, influence, inputs, sections, tables, wording
 from coupler.results import Result
 
+_LONG_NAME = re.compile(r"\w{18,}")
 _EXPONENT = re.compile(r"\d\.\de[-+]\d+")
 
 
@@ -61,8 +62,9 @@ def environment() -> jinja2.Environment:
 
 
 def _unbroken(text: str) -> Markup:
-    """A browser would break a line at the minus sign of an exponent."""
-    return Markup(_EXPONENT.sub(r'<span class="unbroken">\g<0></span>', str(escape(text))))
+    """A browser would break a line at the minus sign of an exponent, and never in a long name."""
+    html = _LONG_NAME.sub(lambda name: name[0].replace("_", "_<wbr>"), str(escape(text)))
+    return Markup(_EXPONENT.sub(r'<span class="unbroken">\g<0></span>', html))
 
 
 def _css_string(text: str) -> Markup:

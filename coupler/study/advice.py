@@ -1,11 +1,13 @@
 """Classic traps in a study that is valid as written. They are said before the first run."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from adapters.rehearsal import SAVED
 from adapters.units import LENGTHS, UNITS, Units, differ
 from coupler.errors import Complaint, Key
 from coupler.runs.records import Attempt
@@ -25,6 +27,7 @@ _REAL_CHANCE, _LEAST_COV = 1e-5, 0.01
 _DEGREES = ("deg", "degree", "degrees", "°")
 _USUAL_RUNS = {"monte_carlo": 100_000, "subset": 4_000, "directional": 1_000}
 _BUNDLED_UNITS = Units("kN", "m", "day")
+_FAR = 5  # times the project's value
 _DAY = 86_400
 # Variables and limit states up to which memory stays under 2 GB, by benchmarks/limits.py.
 _EASY_ON_FORMULAS, _EASY_ON_A_MODEL, _EASY_TO_LEARN = (200, 200), (100, 30), (100, 10)
@@ -120,6 +123,25 @@ def other_units(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
                 )
                 break
     return warnings
+
+
+def far_from_saved(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
+    """A unit can be wrong with no word of it, as when densities are given for unit weights."""
+    told = [each.details[SAVED] for each in attempts if SAVED in each.details]
+    saved = json.loads(str(told[-1])) if told else {}
+    return [
+        Doubt(
+            f"{name} is typically {median:.4g}, but the project has {saved[name]:.4g}. Check its "
+            "unit and its decimal point. If it is right, give the project such a value too."
+        )
+        for name, median in zip(study.space.names, study.medians.tolist(), strict=True)
+        if is_far(median, saved.get(name))
+    ]
+
+
+def is_far(value: float, saved: float | None) -> bool:
+    """A saved value of 1 or less may only stand in for a real one, as a cohesion often does."""
+    return saved is not None and saved > 0 and (value < saved / _FAR or 1 < saved < value / _FAR)
 
 
 def _ignored_settings(study: CheckedStudy) -> Iterator[str]:

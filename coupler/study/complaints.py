@@ -93,6 +93,8 @@ def _same_quantity(word: str, choices: Sequence[str]) -> str:
 
 def _hint(kind: str, key: Key, value: Any) -> str:
     if kind == "float_type" and isinstance(value, str):
+        if re.fullmatch(r"\s*-?[1-9]\d{0,2},\d{3}\s*", value):
+            return f"; write {value.replace(',', '')} or {value.replace(',', '.')} without quotes"
         if re.fullmatch(r"\s*-?\d+,\d+\s*", value):
             return "; write decimals with a point and without quotes"
         if "%" in value:

@@ -94,7 +94,7 @@ def _causes(
     if of_units and any(outputs.values()) and 0 < unloaded - g() < _NEGLIGIBLE * unloaded:
         yield (
             f"The model's results use under {_NEGLIGIBLE:.0%} of the limit: see that both are in "
-            "one unit, such as m or mm."
+            "one unit, such as m or mm, and that the limit state reads the right phase."
         )
 
 

@@ -108,7 +108,8 @@ class Archive:
 
     def is_stale(self, evidence: Mapping[str, Any]) -> bool:
         """Whether the study or its model has changed since the result that has this evidence."""
-        if self.study is None or not _says_the_same(evidence["study_text"], self.study):
+        then = _tables_of(evidence["study_text"])
+        if self.study is None or not says_the_same(then, self.study.tables):
             return True
         if evidence.get("data_digests", []) != scenarios.data_digests(self.study):
             return True
@@ -126,12 +127,16 @@ class Archive:
         return [History(each, self.store) for each in (self.study, *others) if is_costly(each)]
 
 
-def _says_the_same(text: str, study: CheckedStudy) -> bool:
+def says_the_same(tables: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """Comments and the report's title block are no part of an analysis."""
+    return {**tables, "report": 0} == {**other, "report": 0}
+
+
+def _tables_of(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(as_strict_toml(text)) | {"report": 0} == {**study.tables, "report": 0}
+        return tomllib.loads(as_strict_toml(text))
     except tomllib.TOMLDecodeError:
-        return False
+        return {}
 
 
 def _named_store(path: Path) -> str | None:

@@ -6,18 +6,24 @@ from coupler.results import Reliability, Result, beyond_status
 from coupler.study import slips
 from coupler.study.checked import CheckedStudy
 from coupler.study.design_schema import class_of
-from coupler.verdict import SCREENING, is_remote, judged
+from coupler.verdict import SCREENING, could_fail_before, is_remote, judged
 from solvers.results import Doubt
 
 _MOST_NAMED = 10
 _DOUBTED = " This is not confirmed: see the warnings."
+_TOO_GOOD = Doubt(
+    "The observations leave no failure within reach. Check their errors, and what persists. If "
+    "they are right, say why under [known_remote]."
+)
 _TELLING_BOUND = 4.5  # a lower one on β only says that the sample was small
 
 
 def with_verdict(study: CheckedStudy, result: Result, ranges: slips.Ranges) -> Result:
     file, states = study.file, result.limit_states
     unfailing = [name for name, found in states.items() if _seems_unable_to_fail(found)]
-    suspect = [name for name in unfailing if name not in file.known_remote]
+    unstated = [name for name in states if name not in file.known_remote]
+    cleared = [n for n in unstated if is_remote(states[n]) and could_fail_before(states[n])]
+    suspect = [name for name in unstated if name in unfailing and name not in cleared]
     # The warning of a slip, or the user's statement, says more than that there is no β.
     replaced = (*map(states.get, unfailing), result.system if unfailing else None)
     others = [
@@ -25,6 +31,7 @@ def with_verdict(study: CheckedStudy, result: Result, ranges: slips.Ranges) -> R
         *beyond_status(result.warnings, [found for found in replaced if found]),
     ]
     slipped = [slips.cannot_fail(study, name, ranges) for name in suspect[:_MOST_NAMED]]
+    others += [_TOO_GOOD] * bool(cleared and is_remote(result.governing))
     remote = [n for n, found in states.items() if is_remote(found) or study.file.scenarios]
     given = {**study.tables.get("targets", {})}
     if result.target_beta == file.analysis.target_beta:

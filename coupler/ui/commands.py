@@ -146,6 +146,7 @@ def run(desk: Desk, fields: Fields) -> str:
             )
 
     desk.start("run", work)
+    desk.begun = study
     return "run"
 
 

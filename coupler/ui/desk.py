@@ -59,6 +59,7 @@ class Desk:
         folder: Where examples go, and where looking for a file begins.
         draft: A project that has been read, and is no study yet.
         project: That of the open study, if it has been read since the server started.
+        begun: The study as it was when its latest run began.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -67,6 +68,7 @@ class Desk:
         self.draft: ProjectDescription | None = None
         self.project: ProjectDescription | None = None
         self.trial: Trial | None = None
+        self.begun: CheckedStudy | None = None
         self.job: Job | None = None
         self._opened: Opened | None = None
         self._bound: tuple[str, BoundModel | None] = "", None

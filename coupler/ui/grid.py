@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from adapters.plaxis.description import ProjectDescription
 from coupler.report.wording import measured
 from coupler.study import schema
+from coupler.study.advice import is_far
 from coupler.study.checked import with_derived
 from coupler.study.checking import sound
 from coupler.study.variables import fits_of, joint_distribution
@@ -41,7 +42,6 @@ _TYPICAL = {
 }
 _FAMILY = TypeAdapter[str](schema.Family)
 _IN_COLUMNS = {"distribution", "unit", "mean", "cov", "std", "lower", "upper", "variance_factor"}
-_FAR = 5  # times the project's value
 _REACH, _POINTS = 3.0, 41  # in z
 
 
@@ -49,6 +49,7 @@ _REACH, _POINTS = 3.0, 41  # in z
 class Curve:
     """`whole` and `middle` are outlines; the middle runs from the 5% value to the 95% one."""
 
+    median: float
     whole: str
     middle: str
     low: str
@@ -94,10 +95,7 @@ class Row:
 
     @property
     def is_far_from_saved(self) -> bool:
-        mean = self.table.get("mean")
-        return bool(
-            self.saved and isinstance(mean, int | float) and not 1 / _FAR < mean / self.saved < _FAR
-        )
+        return self.curve is not None and is_far(self.curve.median, self.saved)
 
     @property
     def has_moments(self) -> bool:
@@ -168,8 +166,8 @@ def _saved(target: Mapping[str, Any], project: ProjectDescription | None) -> flo
 
 @lru_cache(maxsize=2048)
 def _curve(marginal: Marginal, is_discrete: bool) -> Curve:
-    first, low, high, last = marginal.to_physical(
-        np.array([-_REACH, -1.645, 1.645, _REACH])
+    first, low, median, high, last = marginal.to_physical(
+        np.array([-_REACH, -1.645, 0, 1.645, _REACH])
     ).tolist()
     first, last = max(first, 2 * low - high), min(last, 3 * high - 2 * low)  # heavy tails are cut
     outlines = ["", ""]
@@ -191,4 +189,6 @@ def _curve(marginal: Marginal, is_discrete: bool) -> Curve:
         return measured(value, min((high - low) / 2, abs(value) / 10)) if np.isfinite(value) else ""
 
     cov = f"{100 * std / mean:.3g}" if mean > 0 and np.isfinite(std) else ""
-    return Curve(outlines[0], outlines[1], shown(low), shown(high), shown(mean), shown(std), cov)
+    return Curve(
+        median, outlines[0], outlines[1], shown(low), shown(high), shown(mean), shown(std), cov
+    )

@@ -19,7 +19,7 @@ from coupler.study import advice, scenarios
 from coupler.study.checked import CheckedStudy
 from coupler.study.formula import compile_formula
 from coupler.tasks import trial
-from coupler.tasks.archive import Archive
+from coupler.tasks.archive import Archive, says_the_same
 from coupler.ui.desk import Desk, Opened
 from coupler.ui.sentences import Vocabulary
 
@@ -83,6 +83,12 @@ class Outlook:
     @property
     def runs_elsewhere(self) -> bool:
         return bool(self.activity and self.activity.state == "running" and not self._desk.is_busy)
+
+    @property
+    def is_edited_since_the_start(self) -> bool:
+        return not (
+            self._desk.begun and says_the_same(self._desk.begun.tables, self._opened.tables)
+        )
 
     @property
     def progress(self) -> Progress | None:
@@ -208,7 +214,8 @@ class Outlook:
         most = max(len(scenarios.expanded(study)), 1) * advice.usual_runs(study)[1]
         text = f"About {duration(round(this_round))} for this round"
         rest = now.seconds_for(int(most) - now.runs.new - now.runs.reused) or 0
-        return text + f", and usually under {duration(round(rest))} in all" * (rest > this_round)
+        is_known = rest > this_round and not study.entries  # an update mostly computes
+        return text + f", and usually under {duration(round(rest))} in all" * is_known
 
     def to_expect(self) -> str:
         study = self._study

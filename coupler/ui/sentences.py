@@ -194,7 +194,10 @@ class Vocabulary:
 
     def margin(self, phrase: Phrase, limit: str) -> tuple[str, list[Edit]]:
         if not re.fullmatch(_LIMIT, limit):
-            raise SetupError(f"The limit must be a number or a constant's name, not {limit}.")
+            raise SetupError(
+                f"The limit must be a number or a constant's name, not {limit}. Leave out any unit "
+                "and thousands mark."
+            )
         term, edits = self.written(phrase)
         return f"{term} - {limit}" if phrase.is_above else f"{limit} - {term}", edits
 

@@ -83,9 +83,20 @@ def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
     aimed = {target: aim for target, aim in enumerate(aims) if aim is not None}
     asked = [q.reading for each in belief.each for q in each.answers if q.alarm == place]
     scale, levels = _Scale(simulated, weights[0]), []
-    found = [quantiles(simulated, weights[0], _SCAN)]
-    found += [quantiles(simulated, weights[1 + target], _IF_FAILING) for target in aimed]
-    scan = _thinned(np.concatenate(found), scale, asked)
+    usual = quantiles(simulated, weights[0], _SCAN)
+    failing = [quantiles(simulated, weights[1 + target], _IF_FAILING) for target in aimed]
+    scan = _thinned(np.concatenate([usual, *failing]), scale, asked)
+
+    def until_it_rings(outwards: list[float]) -> list[float]:
+        """Further levels would be costly, most unlikely, and too late."""
+        rung = (n for n, x in enumerate(outwards, 1) if any(excess(t, x)[0] < 0 for t in aimed))
+        return outwards[: next(rung, None)]
+
+    scan = [
+        *until_it_rings([x for x in scan[::-1] if x < usual[0]])[::-1],
+        *(x for x in scan if usual[0] <= x <= usual[-1]),
+        *until_it_rings([x for x in scan if x > usual[-1]]),
+    ]
     for target in aimed:
         for a, b in pairwise(scan):
             if (excess(target, a)[0] > 0) != (is_lower := excess(target, b)[0] > 0):

@@ -200,6 +200,15 @@ def test_an_alarm_level_where_three_tests_give_a_heavy_tail():
     assert stats.norm.isf(weights @ fails / weights.sum()) == pytest.approx(1.8, abs=0.04)
 
 
+@pytest.mark.parametrize(("other", "verdict"), [("3 + b", "met"), (None, "undecided")])
+def test_a_limit_state_that_a_reading_makes_remote_is_no_slip(other, verdict):
+    tables = linear([{"measured": "a", "value": 0.5, "error": 0.3}])  # β goes from 3 to 12
+    tables["limit_states"] |= {"other": other} if other else {}
+    result = run(tables, analysis={"target_beta": 2.5})
+    assert result.verdict == verdict and not warned(result, "seems unable to fail")
+    assert result.warnings == () if other else warned(result, "no failure within reach")
+
+
 def test_an_alarm_on_what_is_drawn_anew_is_warned_of():
     tables = linear([], persistent=["b"], alarms=[{"measured": "a", "error": 0.5}])
     assert warned(run(tables, analysis={"target_beta": 2.5}), "If a persisted too")

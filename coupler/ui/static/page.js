@@ -2,9 +2,10 @@
 "use strict";
 
 const WATCH_EVERY = 700; // ms, while work goes on
+const PATIENCE = 120000; // ms, for the report
 let queue = [];
 let watch;
-let refusal = ""; // of a step whose own page was never shown
+let refusal = ""; // it stays until the user has seen it and taken another step
 // It moves on whenever keys may have changed their meaning: a step from before that is refused.
 let epoch = 0;
 
@@ -47,8 +48,7 @@ function show(html, isOwnEdit) {
   }
   document.title = page.title;
   if (before !== after) document.querySelector("main").replaceChildren();
-  page.getElementById("refusal").textContent ||= refusal;
-  refusal = "";
+  refusal = page.getElementById("refusal").textContent ||= refusal;
   morph(document.body, page.body);
   document.querySelectorAll("input, select").forEach(showAsSaved);
   if (location.pathname !== `/${after}`) history.pushState(null, "", address(after));
@@ -64,6 +64,23 @@ async function fetched(name, more = "") {
   show(await response.text(), false);
 }
 
+function go(name) {
+  refusal = "";
+  enqueue(() => fetched(name));
+}
+
+// The report is drawn again after each edit of its title block, and that takes a moment.
+async function printReport() {
+  await fetched(state().screen);
+  const frame = document.querySelector("iframe");
+  const isDrawn = (report) => report?.URL === frame.src && report.readyState === "complete";
+  for (let waited = 0; !isDrawn(frame.contentDocument); waited += 100) {
+    if (waited > PATIENCE) throw new TypeError();
+    await new Promise((later) => setTimeout(later, 100));
+  }
+  frame.contentWindow.print();
+}
+
 function refresh(more) {
   if (!queue.length) enqueue(() => fetched(state().screen, more));
 }
@@ -71,7 +88,8 @@ function refresh(more) {
 function send(source, fields, { begun = epoch, done } = {}) {
   const { action, key } = source.dataset;
   const screen = state().screen;
-  enqueue(async () => {
+  if (!queue.some((job) => job.isStep)) refusal = "";
+  const job = async () => {
     const revision = begun === epoch ? state().revision : "";
     const step = { action, screen, revision, key: JSON.parse(key || "[]") };
     const response = await fetch(address("step"), {
@@ -83,7 +101,8 @@ function send(source, fields, { begun = epoch, done } = {}) {
     if (response.status === 409) queue.length = 1; // what follows was meant for the old file
     show((await response.json()).html, response.ok && !action.startsWith("remove"));
     if (response.ok && done) done();
-  });
+  };
+  enqueue(Object.assign(job, { isStep: true }));
 }
 
 async function fieldsOf(group) {
@@ -108,6 +127,7 @@ function morph(old, fresh) {
     old.nodeValue = fresh.nodeValue;
     return;
   }
+  if (old.defaultChecked !== fresh.defaultChecked) old.checked = fresh.defaultChecked;
   for (const { name } of [...old.attributes]) {
     if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   }
@@ -184,18 +204,18 @@ document.addEventListener("click", (event) => {
   const button = event.target.closest("button[type=button]");
   if (link && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
     event.preventDefault();
-    enqueue(() => fetched(link.dataset.screen));
+    go(link.dataset.screen);
   } else if (button?.dataset.action) {
     if (event.detail > 1 && button.id !== "undo") return; // a double-click means it once
     const own = JSON.parse(button.dataset.fields || "{}");
     const around = button.form ? fieldsOf(button.form) : Promise.resolve({});
     send(button, around.then((fields) => ({ ...fields, ...own })));
   } else if (button?.id === "print") {
-    document.querySelector("iframe").contentWindow.print();
+    enqueue(printReport);
   }
 });
 
-addEventListener("popstate", () => enqueue(() => fetched(location.pathname.slice(1))));
+addEventListener("popstate", () => go(location.pathname.slice(1)));
 addEventListener("focus", () => refresh()); // the file may have been edited in another window
 history.replaceState(null, "", address(state().screen));
 work();

@@ -70,6 +70,18 @@ def test_doubts_are_heard_before_the_first_calculation_and_stay_with_the_result(
     assert result["limit_states"]["g"]["beta"] == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.slow
+def test_a_value_far_from_the_projects_is_doubted_until_it_is_mended(site, command):
+    """The project has 40, and these tests are in another unit, unsaid."""
+    tests = {"distribution": "lognormal", "data": [390, 410, 450, 370], "variance_factor": 1}
+    study = site.study({"su": tests})
+    assert "but the project has" in " ".join(command("check", study).err.split())
+    study.write_text(study.read_text("utf-8") + "\ntargets = {g = 1}", "utf-8")
+    result = command("run", study, "--json").json
+    assert result["verdict"] == "undecided" and "typically 403.9" in str(result["warnings"])
+    assert "project has" not in str(command("run", site.study(STRENGTH), "--json").json)
+
+
 def test_stated_units_must_be_the_projects(site):
     result = site.serve("other-units").start(units=["kip", "ft"]).run({"su": 30.0})
     assert (list(result.warnings), result.details["units"]) == ([], "kip, ft, day")

@@ -109,6 +109,14 @@ def test_from_a_project_to_a_verdict(tmp_path, processes, visit, command):
     expect(page.frame_locator("iframe").locator("#signatures")).to_contain_text("by The designer")
     expect(page.locator("#banners")).not_to_contain_text("has changed")
 
+    page.add_init_script(
+        "addEventListener('beforeprint', () => top.printed = document.body.textContent)"
+    )
+    page.get_by_label("Revision").fill("the very last")
+    page.get_by_role("button", name="Print, or save as PDF").click()
+    settled(page)
+    assert "revision the very last" in wait_until(lambda: page.evaluate("window.printed"))
+
     shutil.rmtree(afresh := shutil.copytree(folder, tmp_path / "afresh") / ".coupler")
     result = command("run", afresh.parent / "wall.toml", "--json").json
     beta = result["limit_states"]["deflection"]["beta"]
@@ -134,6 +142,21 @@ def test_stopping_closing_the_tab_and_going_on(tmp_path, processes, visit):
     page = visit(server)
     expect(page.locator("#state")).to_contain_text("The study is running")
     expect(page.locator("#facts")).to_contain_text("busy")
+
+    # What is said of an edit outlasts the page's own refreshing.
+    press(page, "Variables", "link")
+    page.get_by_label("Name of a new variable").fill("R")
+    press(page, "Add a variable")
+    for _ in range(2):
+        page.wait_for_event("requestfinished")
+    expect(page.locator("#refusal")).to_contain_text("There is one named R already")
+    enter(page, "Mean of R", "6")
+    expect(page.locator("#refusal")).to_be_empty()
+    press(page, "Run", "link")
+    expect(page.locator("#edited")).to_contain_text("edited since this run began")
+    press(page, "Undo")
+    expect(page.locator("#edited")).to_be_empty()
+
     press(page, "Stop")
     expect(page.locator("#state")).to_contain_text("has stopped")
     page.reload()
@@ -226,6 +249,9 @@ def test_everything_from_the_keyboard_with_a_reading(tmp_path, processes, visit)
     reach("Formula of observation 1", typed="a")
     reach("Value of observation 1", typed="0")
     reach("Error of observation 1", typed="1")
+    reach("a was the same", "Space")
+    reach("Undo")
+    expect(page.get_by_label("a was the same")).not_to_be_checked()
     reach("a was the same", "Space")
     reach("Update β")
     page.get_by_role("link", name="See the verdict").wait_for()
