@@ -132,11 +132,11 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
             of_materials = {name for name, each in settings.targets() if each.material}
             for plan in self._plans(connection):
                 self._doubts += plan.warnings
-                links = (e for e in plan.written.values() if e.name in of_materials)
-                saved |= {each.name: each.slot.peek() for each in links if each.by == "value"}
                 for label, material in plan.materials.items():
                     self._validations[label] = validation(connection, material)
                 prove_writable(plan)
+                links = (e for e in plan.written.values() if e.name in of_materials)
+                saved |= {each.name: each.slot.peek() for each in links if each.by == "value"}
             self._details[SAVED] = json.dumps(saved)
 
     def rehearse(self, inputs: dict[str, float]) -> Outputs:

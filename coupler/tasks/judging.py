@@ -12,8 +12,8 @@ from solvers.results import Doubt
 _MOST_NAMED = 10
 _DOUBTED = " This is not confirmed: see the warnings."
 _TOO_GOOD = Doubt(
-    "The observations leave no failure within reach. Check their errors, and what persists. If "
-    "they are right, say why under [known_remote]."
+    "The observations leave a limit state no failure within reach. Check their errors, and what "
+    "persists. If they are right, say why under [known_remote]."
 )
 _TELLING_BOUND = 4.5  # a lower one on β only says that the sample was small
 
@@ -31,7 +31,9 @@ def with_verdict(study: CheckedStudy, result: Result, ranges: slips.Ranges) -> R
         *beyond_status(result.warnings, [found for found in replaced if found]),
     ]
     slipped = [slips.cannot_fail(study, name, ranges) for name in suspect[:_MOST_NAMED]]
-    others += [_TOO_GOOD] * bool(cleared and is_remote(result.governing))
+    aims = dict.fromkeys(states, result.target_beta) | file.targets
+    is_decisive = any((states[name].prior_beta or 0) < (aims[name] or 0) for name in cleared)
+    others += [_TOO_GOOD] * bool(is_decisive or (cleared and is_remote(result.governing)))
     remote = [n for n, found in states.items() if is_remote(found) or study.file.scenarios]
     given = {**study.tables.get("targets", {})}
     if result.target_beta == file.analysis.target_beta:

@@ -21,6 +21,7 @@ _SCAN = special.ndtr([-3.5, -2.3, -1.1, 0, 1.1, 2.3, 3.5])  # fractiles of the r
 _IF_FAILING = 0.05, 0.5, 0.95  # and of that among the samples that fail
 _CREDIBLE = UPDATING.unlikely / 2, 1 - UPDATING.unlikely / 2
 _ERRORS = 4  # drawn for each sample
+_FARTHEST = 50  # on a `_Scale`: where β is flat, the interval of a level has no end
 _NEAR_MISS = 1.0  # in β
 _APART = 0.03  # of the scan's range, on its `_Scale`: a closer reading adds nothing
 _NEAR_ENOUGH, _MOST_STEPS = 0.015, 12  # in β; to find one crossing
@@ -68,7 +69,7 @@ class _Scale:
         return math.asinh((reading - self._centre) / self._unit)
 
     def reading(self, place: float) -> float:
-        return float(self._centre + self._unit * math.sinh(place))
+        return float(self._centre + self._unit * math.sinh(np.clip(place, -_FARTHEST, _FARTHEST)))
 
 
 def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
@@ -88,15 +89,14 @@ def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
     scan = _thinned(np.concatenate([usual, *failing]), scale, asked)
 
     def until_it_rings(outwards: list[float]) -> list[float]:
-        """Further levels would be costly, most unlikely, and too late."""
-        rung = (n for n, x in enumerate(outwards, 1) if any(excess(t, x)[0] < 0 for t in aimed))
-        return outwards[: next(rung, None)]
+        """From the last usual reading. Further levels would be costly, and too late."""
+        quiet = [target for x in outwards[:1] for target in aimed if excess(target, x)[0] > 0]
+        rung = (n for n, x in enumerate(outwards, 1) if any(excess(t, x)[0] < 0 for t in quiet))
+        return outwards[1 : next(rung, None)]
 
-    scan = [
-        *until_it_rings([x for x in scan[::-1] if x < usual[0]])[::-1],
-        *(x for x in scan if usual[0] <= x <= usual[-1]),
-        *until_it_rings([x for x in scan if x > usual[-1]]),
-    ]
+    if inner := [x for x in scan if usual[0] <= x <= usual[-1]]:
+        lower = until_it_rings([x for x in scan[::-1] if x <= inner[0]])
+        scan = [*lower[::-1], *inner, *until_it_rings([x for x in scan if x >= inner[-1]])]
     for target in aimed:
         for a, b in pairwise(scan):
             if (excess(target, a)[0] > 0) != (is_lower := excess(target, b)[0] > 0):

@@ -86,12 +86,13 @@ def misfit(belief: Belief) -> float:
 def if_persistent(belief: Belief, question: Question) -> Iterator[tuple[frozenset[str], Array]]:
     """β (targets,) if variables that are drawn anew were to persist: each alone, then all.
 
-    One can hide another, as a load that was survived hides a soil that moved too much.
+    One can hide another, as a load that was survived hides a soil that moved too much. With an
+    alarm, only its own variables are tried.
     """
     names = dict.fromkeys(
         name
         for each in belief.each
-        for observation in each.observations(question)
+        for observation in each.observations(question)[0 if question.alarm is None else -1 :]
         for name in observation.situation.bearing
         if name not in each.evidence.persistent
     )

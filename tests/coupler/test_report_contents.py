@@ -24,7 +24,7 @@ PHI = {"distribution": "normal", "mean": 32, "std": 2, "unit": "deg"}
 
 def text_of(page, section=None):
     part = re.search(rf'(?s)<section id="{section}".*?</section>', page)[0] if section else page
-    part = re.sub(r"(?s)<(style|pre)>.*?</\1>|</?span[^>]*>", "", part)
+    part = re.sub(r"(?s)<(style|pre)>.*?</\1>|</?span[^>]*>|<wbr>", "", part)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", part)).split())
 
 

@@ -200,13 +200,26 @@ def test_an_alarm_level_where_three_tests_give_a_heavy_tail():
     assert stats.norm.isf(weights @ fails / weights.sum()) == pytest.approx(1.8, abs=0.04)
 
 
-@pytest.mark.parametrize(("other", "verdict"), [("3 + b", "met"), (None, "undecided")])
-def test_a_limit_state_that_a_reading_makes_remote_is_no_slip(other, verdict):
-    tables = linear([{"measured": "a", "value": 0.5, "error": 0.3}])  # β goes from 3 to 12
-    tables["limit_states"] |= {"other": other} if other else {}
-    result = run(tables, analysis={"target_beta": 2.5})
+@pytest.mark.parametrize(
+    ("targets", "verdict"),
+    [({"g": 2.5, "h": 2.5}, "met"), ({"g": 3.8, "h": 2.5}, "undecided"), ({"g": 2.5}, "undecided")],
+)
+def test_a_limit_state_that_a_reading_makes_remote_is_no_slip(targets, verdict):
+    """But no verdict rests on that alone."""
+    tables = linear([{"measured": "a", "value": 0.5, "error": 0.3}])  # β of g goes from 3 to 12
+    tables["limit_states"] |= {"h": "3 + b"} if "h" in targets else {}
+    result = run(tables, targets=targets)
     assert result.verdict == verdict and not warned(result, "seems unable to fail")
-    assert result.warnings == () if other else warned(result, "no failure within reach")
+    assert result.warnings == () if verdict == "met" else warned(result, "no failure within reach")
+
+
+@pytest.mark.slow
+def test_a_missed_target_does_not_hide_the_far_alarm_level_of_another():
+    tables = linear([], g="6.2 - a - 0.7 * b", alarms=[{"measured": "a", "error": 0.2}])
+    tables["limit_states"]["h"] = "2 + b"
+    levels = run(tables, targets={"g": 2.5, "h": 3}).sections["alarms"].column("level")
+    exact = 1.04 * (6.2 - 2.5 * math.sqrt(0.7**2 + 0.04 / 1.04))  # a is N(y/1.04, 0.04/1.04)
+    assert levels[0] == pytest.approx(exact, abs=0.05)
 
 
 def test_an_alarm_on_what_is_drawn_anew_is_warned_of():

@@ -37,18 +37,18 @@ function tell(text) {
   document.getElementById("lost").textContent = text;
 }
 
-function show(html, isOwnEdit) {
+function show(html, { isOwnEdit, isRefused } = {}) {
   const page = new DOMParser().parseFromString(html, "text/html");
+  if (isRefused) refusal = page.getElementById("refusal").textContent;
   if (!isOwnEdit && page.body.dataset.revision !== state().revision) epoch += 1;
   const [before, after] = [state().screen, page.body.dataset.screen];
   if (queue.length > 1 && before === after) {
-    refusal ||= page.getElementById("refusal").textContent;
     state().revision = page.body.dataset.revision; // later steps are typed already
     return;
   }
   document.title = page.title;
   if (before !== after) document.querySelector("main").replaceChildren();
-  refusal = page.getElementById("refusal").textContent ||= refusal;
+  page.getElementById("refusal").textContent ||= refusal;
   morph(document.body, page.body);
   document.querySelectorAll("input, select").forEach(showAsSaved);
   if (location.pathname !== `/${after}`) history.pushState(null, "", address(after));
@@ -61,7 +61,7 @@ function show(html, isOwnEdit) {
 async function fetched(name, more = "") {
   const response = await fetch(address(name) + more);
   if (!response.ok) throw new Error(await response.text());
-  show(await response.text(), false);
+  show(await response.text());
 }
 
 function go(name) {
@@ -99,7 +99,8 @@ function send(source, fields, { begun = epoch, done } = {}) {
     });
     if (!response.headers.get("Content-Type").includes("json")) throw new Error(await response.text());
     if (response.status === 409) queue.length = 1; // what follows was meant for the old file
-    show((await response.json()).html, response.ok && !action.startsWith("remove"));
+    const isOwnEdit = response.ok && !action.startsWith("remove");
+    show((await response.json()).html, { isOwnEdit, isRefused: !response.ok });
     if (response.ok && done) done();
   };
   enqueue(Object.assign(job, { isStep: true }));
