@@ -69,8 +69,7 @@ class Continuity:
             return False
         self._has_rehearsed, study = True, self._study
         (attempt,) = evaluation.rehearsals(study, study.medians[None, :], self._pool)
-        slips = (*advice.other_units(study, [attempt]), *advice.far_from_saved(study, [attempt]))
-        for warning in (*attempt.warnings, *slips):
+        for warning in (*attempt.warnings, *advice.slips_of_unit(study, [attempt])):
             warn(warning)
         if attempt.outcome is not Outcome.OK or PHASES not in attempt.details:
             return False

@@ -100,6 +100,13 @@ def partly_known(
     return translation.known((run for run in some if run.inputs not in points), may_lack=True)
 
 
+def place_key(study: CheckedStudy, name: str, number: int) -> str:
+    """Other readings ask for other points, which a long replay would only prove."""
+    place = f"{name}, analysis {number}, {study.file.analysis.method}"
+    readings = [values.tolist() for entry in study.entries for _, values in entry.situations]
+    return f"{place}, {hashed(readings)}" if study.entries else place
+
+
 def question_keys(study: CheckedStudy, order: list[str], start: Array | None) -> tuple[str, str]:
     """Today's, and that of a store of format 1."""
     assert study.model

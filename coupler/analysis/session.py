@@ -25,6 +25,7 @@ from coupler.analysis.replay import (
     known,
     learns,
     partly_known,
+    place_key,
     question_keys,
     reads_the_store,
 )
@@ -34,7 +35,7 @@ from coupler.analysis.translation import Translation
 from coupler.results import Result
 from coupler.runs.model import ModelSpec
 from coupler.runs.pool import Pool
-from coupler.runs.records import Attempt, Run, hashed
+from coupler.runs.records import Attempt, Run
 from coupler.runs.store import Store
 from coupler.runs.tally import Tally
 from coupler.study import advice, scenarios
@@ -169,10 +170,7 @@ class Session:
     def unit_warnings(self) -> list[str]:
         """By the model's latest stored runs, so that they follow an edit of the study."""
         told = [run.attempt for run in self.latest_runs(_RUNS_WITH_UNITS)]
-        return [
-            *advice.other_units(self._current, told),
-            *advice.far_from_saved(self._current, told),
-        ]
+        return advice.slips_of_unit(self._current, told)
 
     def seconds_a_run(self) -> float | None:
         """Of this model's latest stored runs."""
@@ -308,11 +306,7 @@ class Session:
     ) -> Replay | None:
         if not (pool := self._pool):
             return None
-        place = f"{study_name(self._study)}, analysis {self.analyses}, {study.file.analysis.method}"
-        if (
-            study.entries
-        ):  # other readings ask for other points, which a long replay would only prove
-            place += f", {hashed([x.tolist() for e in study.entries for _, x in e.situations])}"
+        place = place_key(study, study_name(self._study), self.analyses)
         states = [translation, *map(Translation, past.earlier_states(study).values())]
         return Replay(
             self.store,

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,13 +86,23 @@ def too_slow(study: CheckedStudy, seconds_a_run: float | None, workers: int) -> 
     ]
 
 
+def _last_told(detail: str, attempts: Iterable[Attempt]) -> str | None:
+    told = [attempt.details[detail] for attempt in attempts if detail in attempt.details]
+    return str(told[-1]) if told else None
+
+
 def units_of(attempts: Iterable[Attempt]) -> Units | None:
     """The model's, as its latest run states them."""
-    told = [attempt.details[UNITS] for attempt in attempts if UNITS in attempt.details]
-    return Units.parse(str(told[-1])) if told else None
+    told = _last_told(UNITS, attempts)
+    return None if told is None else Units.parse(told)
 
 
-def other_units(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
+def slips_of_unit(study: CheckedStudy, attempts: Sequence[Attempt]) -> list[str]:
+    """By what these runs, or a rehearsal, tell of the model."""
+    return [*_other_units(study, attempts), *_far_from_saved(study, attempts)]
+
+
+def _other_units(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
     """Values that reach the model unconverted, in another unit than the model's own."""
     if not (units := units_of(attempts) or (study.bundled and _BUNDLED_UNITS)):
         return []
@@ -125,10 +135,9 @@ def other_units(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
     return warnings
 
 
-def far_from_saved(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
+def _far_from_saved(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
     """A unit can be wrong with no word of it, as when densities are given for unit weights."""
-    told = [each.details[SAVED] for each in attempts if SAVED in each.details]
-    saved = json.loads(str(told[-1])) if told else {}
+    saved = json.loads(_last_told(SAVED, attempts) or "{}")
     return [
         Doubt(
             f"{name} is typically {median:.4g}, but the project has {saved[name]:.4g}. Check its "
@@ -253,12 +262,9 @@ def _doubtful_spreads(study: CheckedStudy) -> Iterator[str]:
         variable = study.file.variables[name]
         if variable.cov is not None and variable.cov > 1:
             yield f"{name} has cov = {variable.cov:g}, which means {variable.cov:.0%}."
-        if (
-            variable.cov
-            and variable.cov < _LEAST_COV
-            and name in study.used
-            and variable.unit.strip() not in LENGTHS
-        ):
+        # A level above a distant datum is as narrow as a slip, and says so by its unit.
+        must_vary = name in study.used and variable.unit.strip() not in LENGTHS
+        if must_vary and variable.cov and variable.cov < _LEAST_COV:
             yield Doubt(
                 f"{name} has a cov of only {100 * variable.cov:g}%. If you meant "
                 f"{1e4 * variable.cov:g}%, β is far too high. If the value really is so certain, "
@@ -267,8 +273,7 @@ def _doubtful_spreads(study: CheckedStudy) -> Iterator[str]:
         is_narrow = (
             variable.std and variable.mean and variable.std < _LEAST_COV * abs(variable.mean)
         )
-        if is_narrow and name in study.used and variable.unit.strip() not in LENGTHS:
-            # A level above a distant datum is as narrow, and says so by its unit.
+        if must_vary and is_narrow:
             yield Doubt(
                 f"{name} has std = {variable.std:g}, under {_LEAST_COV:.0%} of its mean. If you "
                 f"meant cov = {variable.std:g}, β is far too high. If the value really is so "

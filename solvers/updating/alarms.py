@@ -78,7 +78,8 @@ def alarm(belief: Belief, place: int, aims: Sequence[float | None]) -> Alarm:
     curve: dict[float, Array] = {}
 
     def excess(target: int, reading: float) -> Array:
-        curve[reading] = belief.beta(Question(alarm=place, reading=reading))
+        if reading not in curve:
+            curve[reading] = belief.beta(Question(alarm=place, reading=reading))
         return curve[reading][:, target] - aimed[target]
 
     aimed = {target: aim for target, aim in enumerate(aims) if aim is not None}
