@@ -124,7 +124,7 @@ class RunLog:
     ) -> Evaluations:
         """The least expected first. Once one has proved false, any short of failure is suspect."""
         seen, is_known = Evaluations.join([self.latest, runs]), bool(self.collapses.stood_in)
-        rows = np.flatnonzero(runs.collapsed)[: None if is_known else _MOST_SCREENED]
+        rows = np.flatnonzero(runs.fallen.any(axis=1))[: None if is_known else _MOST_SCREENED]
         margin, clear = (least_margin, 0.0) if is_known else (margin, clear)
         margins = np.array([margin(seen.u, seen.g, point) for point in runs.u[rows]])
         suspects = np.argsort(-margins, kind="stable")[: np.count_nonzero(margins > clear)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -25,10 +25,12 @@ class Evaluations:
         u: (n, variables), in independent standard normal space.
         g: (n, limit states). Failure is g <= 0. NaN where there is no value. An infinite one
             tells only its side.
-        collapsed: (n,). The model failed physically: every limit state fails, with no g.
+        collapsed: (n,). The model failed physically. Every limit state fails, with no g, unless
+            it is `spared`.
         responses: (n, responses), if the problem has `Responses`. NaN where there is no value.
             A collapsed run may have those of its earlier phases.
         unreached: Of that shape: the responses that a collapse is known to have come before.
+        spared: (n, limit states): those that do not depend on the phase that collapsed.
     """
 
     u: Array
@@ -36,24 +38,46 @@ class Evaluations:
     collapsed: Mask
     responses: Array | None = None
     unreached: Mask | None = None
+    spared: Mask | None = None
 
     @classmethod
     def join(cls, batches: Sequence[Evaluations]) -> Evaluations:
         batches = [batch for batch in batches if len(batch.u)] or batches[:1]
         responses = [batch.responses for batch in batches if batch.responses is not None]
         unreached = [batch.unreached for batch in batches if batch.unreached is not None]
+        any_spared = any(batch.spared is not None for batch in batches)
         return cls(
             np.vstack([batch.u for batch in batches]),
             np.vstack([batch.g for batch in batches]),
             np.concatenate([batch.collapsed for batch in batches]),
             np.vstack(responses) if len(responses) == len(batches) else None,
             np.vstack(unreached) if len(unreached) == len(batches) else None,
+            np.vstack([~batch.fallen for batch in batches]) if any_spared else None,
         )
 
     def take(self, rows: Indices | Mask) -> Evaluations:
         responses = None if self.responses is None else self.responses[rows]
         unreached = None if self.unreached is None else self.unreached[rows]
-        return Evaluations(self.u[rows], self.g[rows], self.collapsed[rows], responses, unreached)
+        spared = None if self.spared is None else self.spared[rows]
+        return Evaluations(
+            self.u[rows], self.g[rows], self.collapsed[rows], responses, unreached, spared
+        )
+
+    def of_limit_state(self, column: int) -> Evaluations:
+        """Return these runs as they would be in a problem with that limit state alone."""
+        return Evaluations(self.u, self.g[:, [column]], self.fallen[:, column])
+
+    def with_collapses(self, rows: Mask) -> Evaluations:
+        """Return these runs with those rows as collapses that fail every limit state."""
+        return replace(
+            self,
+            g=np.where(rows[:, None], np.nan, self.g),
+            collapsed=self.collapsed | rows,
+            responses=None
+            if self.responses is None
+            else np.where(rows[:, None], np.nan, self.responses),
+            spared=None if self.spared is None else ~self.fallen & ~rows[:, None],
+        )
 
     def readings(self) -> tuple[Array, Array]:
         """g twice: with unresolved runs read as failed, and as safe. A collapse fails in both.
@@ -74,21 +98,28 @@ class Evaluations:
         if not any(np.isinf(each).any() for each in (self.g, self.responses) if each is not None):
             return self
         fell = np.asarray((self.g <= 0).all(axis=1) & np.isinf(self.g).any(axis=1))
-        g, responses = np.where(fell[:, None], np.nan, self.g), self.responses
-        if responses is not None and formulas is not None:
-            given = np.where(fell[:, None], np.nan, responses)
+        runs = self.with_collapses(fell)
+        g, responses = runs.g, self.responses
+        if (given := runs.responses) is not None and formulas is not None:
             rows = np.isinf(given).any(axis=1, keepdims=True) & ~np.isnan(g)
             for further in _FURTHER:
                 responses = _bounded(given, further)
                 nearly = formulas.combine(self.u, _bounded(given, further / 2))
                 if np.array_equal(nearly[rows] > 0, g[rows] > 0):
                     break
-        return Evaluations(self.u, _bounded(g), self.collapsed | fell, responses, self.unreached)
+        return replace(runs, g=_bounded(g), responses=responses)
+
+    @property
+    def fallen(self) -> Mask:
+        """(n, limit states): failed by a collapse."""
+        if self.spared is None:
+            return np.broadcast_to(self.collapsed[:, None], self.g.shape)
+        return self.collapsed[:, None] & ~self.spared
 
     @property
     def unresolved(self) -> Mask:
         """(n, limit states): neither a value nor a collapse, so it may be safe or failed."""
-        return np.isnan(self.g) & ~self.collapsed[:, None]
+        return np.isnan(self.g) & ~self.fallen
 
     @property
     def failed(self) -> Mask:
@@ -199,6 +230,10 @@ class Problem:
     def targets(self) -> int:
         """A *target* is what gets an estimate: each limit state and, last, their system."""
         return len(self.limit_states) + (self.system is not None)
+
+    def limit_states_of(self, target: int) -> list[int]:
+        """Return the columns of g on which a target depends."""
+        return [target] if target < len(self.limit_states) else list(range(len(self.limit_states)))
 
     @property
     def wired(self) -> Mask:

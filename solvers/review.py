@@ -39,7 +39,10 @@ def reviewed(
         *_idle(runs, idle, is_local),
         *_unseen(runs.log, targets[-1], is_seen),
     ]
-    doubted = [_with_doubtful_collapses(each, runs.log) for each in targets]
+    doubted = [
+        _with_doubtful_collapses(estimate, runs.log, runs.problem.limit_states_of(target))
+        for target, estimate in enumerate(targets)
+    ]
     return Analysis.of([*doubted[:-1], _warned(doubted[-1], *warnings)])
 
 
@@ -85,7 +88,7 @@ def _idle(runs: RunBudget, idle: Mask | None, is_local: bool) -> Iterator[str]:
     )
 
 
-def _with_doubtful_collapses(estimate: Estimate, log: RunLog) -> Estimate:
+def _with_doubtful_collapses(estimate: Estimate, log: RunLog, states: list[int]) -> Estimate:
     """A collapse that the runs around it contradict may be non-convergence."""
     runs, (low, high) = log.latest, estimate.pf_interval or (estimate.pf, estimate.pf)
     beta = None if high is None else float(-special.ndtri(estimate.pf or high))
@@ -104,7 +107,8 @@ def _with_doubtful_collapses(estimate: Estimate, log: RunLog) -> Estimate:
             safest = max(np.nan_to_num(least_margin(runs.u, runs.g, *pair)) for pair in pairs)
             share = count / max(log.count - log.collapses.in_vain - count, count)
             high = min(high + share * float(special.ndtr(safest - beta)), 1.0)
-    if evidence := _against_collapses(runs, np.inf if beta is None else abs(beta) + _LIKELY):
+    reach = np.inf if beta is None else abs(beta) + _LIKELY
+    if evidence := _against_collapses(runs, states, reach):
         low = 0.0
         estimate = _warned(
             estimate,
@@ -123,10 +127,10 @@ def _qualified(message: str) -> str:
     return message.removesuffix(".") + ", but for the collapses." if is_precision else message
 
 
-def _against_collapses(runs: Evaluations, reach: float) -> str:
+def _against_collapses(runs: Evaluations, states: list[int], reach: float) -> str:
     """In words, or nothing."""
     distances, stood = lengths(runs.u), runs.take(runs.stood)
-    rows = np.flatnonzero(runs.collapsed & (distances < reach))
+    rows = np.flatnonzero(runs.fallen[:, states].any(axis=1) & (distances < reach))
     beside, outdone = [], 0
     for point in runs.u[rows[np.argsort(distances[rows])[:_MOST_EXAMINED]]] if len(stood.u) else ():
         if not sure_margin(runs.u, runs.g, point) > REPEATS.clear_margin:

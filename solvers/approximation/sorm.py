@@ -103,7 +103,7 @@ def _curvatures(search: Search, column: int, plane: TangentPlane) -> Array | Non
         return None
 
     if search.problem.costly:
-        collapsing = runs.all.collapsed.any()
+        collapsing = runs.all.fallen[:, column].any()
         return measure(_WIDE_STEP, _SETBACKS_IF_COLLAPSING if collapsing else _SETBACKS)
 
     def error(curvatures: Array | None) -> float:

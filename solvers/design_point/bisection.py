@@ -77,7 +77,7 @@ def search(
     """
     runs, problem = differences.runs.all, differences.runs.problem
     surface: Surface = "unresolved" if runs.unresolved[barrier, column] else "limit"
-    surface = "collapse" if runs.collapsed[barrier] else surface
+    surface = "collapse" if runs.fallen[barrier, column] else surface
     space, heights_of = problem.space, partial(_heights, differences, column)
     moving = problem.model_variables
     if moving is None or surface != "collapse":

@@ -60,7 +60,8 @@ def _unexplained(
 
 def disproof(runs: Evaluations, column: int, plane: TangentPlane) -> Array | None:
     """The nearest failed run, if it is clearly nearer than the design point."""
-    distances = np.where(runs.collapsed | (runs.g[:, column] <= 0), lengths(runs.u), np.inf)
+    failed = runs.fallen[:, column] | (runs.g[:, column] <= 0)
+    distances = np.where(failed, lengths(runs.u), np.inf)
     nearer = plane.beta - LIMITS.disproved - LIMITS.noise_stds * min(plane.beta_std, LIMITS.noisy)
     return runs.u[np.argmin(distances)] if distances.min(initial=np.inf) < nearer else None
 

@@ -85,9 +85,7 @@ class MultiStart:
         runs = self._runs.evaluate(u)
         self._any_resolved |= not runs.unresolved[:, self._column].all()
         self._sides_seen.update(np.unique(runs.failed[:, self._column]).tolist())
-        own = Evaluations.join(
-            [self.telling, Evaluations(u, runs.g[:, [self._column]], runs.collapsed)]
-        )
+        own = Evaluations.join([self.telling, replace(runs.of_limit_state(self._column), u=u)])
         order = np.argsort(lengths(own.u), kind="stable")
         kinds = (own.failed[order, 0] * 1 + own.unresolved[order, 0] == kind for kind in range(3))
         self.telling = own.take(np.concatenate([_thinned(own.u, order[kind]) for kind in kinds]))
@@ -153,7 +151,7 @@ class MultiStart:
         falls_to_zero = beside < further / 2
         if not np.isnan(beyond) or falls_to_zero:
             return replace(plane, is_jump=not falls_to_zero or beyond < -further)
-        return replace(plane, surface="collapse" if runs.collapsed[0] else "unresolved")
+        return replace(plane, surface="collapse" if runs.fallen[0, self._column] else "unresolved")
 
     def _scan(self, attempts: int) -> None:
         """Search from the nearest points across the surface that no plane accounts for."""

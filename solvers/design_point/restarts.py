@@ -80,7 +80,7 @@ def restart_point(
     is_explored = np.isin(np.arange(len(u)), explored)
     nearer = lengths(u) < first.beta - _INSIDE - 2 * first.beta_std
     unexplained = margins(planes, u) > _UNEXPLAINED + _NOISE_STDS * first.beta_std
-    failed = (nearer & (g <= 0)) | (is_explored & ((g <= 0) | runs.collapsed))
+    failed = (nearer & (g <= 0)) | (is_explored & ((g <= 0) | runs.fallen[:, column]))
     starts = _nearest_first(u[unexplained & failed])
     if further:
         at_origin = g[np.argmin(lengths(u))]

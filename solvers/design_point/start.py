@@ -91,7 +91,7 @@ def _elsewhere(runs: SearchRuns, origin: int) -> Plan[int | SearchFailure]:
             runs.warnings = (_NO_VALUE if np.isnan(level) else _LEVEL,)
             return centre
     if np.isnan(runs.g).all():
-        how = "collapsed" if shared.all.collapsed.all() else "gave no value"
+        how = "collapsed" if shared.all.fallen[:, runs.column].all() else "gave no value"
         return SearchFailure(message=f"The model {how} in every run, at and round the medians.")
     missing = [row for row in runs.own if np.isnan(runs.g[row])]
     return SearchFailure(

@@ -62,9 +62,10 @@ def greedy_variance_reduction(
     results = unit(scores(noisy.g.transpose(2, 0, 1)))
     chances = np.ones(results.shape[:2])
     if clean.lost is not None:
-        chances *= 1 - clean.lost.mean(axis=0)[:, None]
-        results = np.concatenate([results, unit(clean.lost.T[:, None].astype(float))], axis=1)
-        chances = np.column_stack([chances, np.ones(len(u))])
+        chances *= 1 - clean.lost.mean(axis=1).T
+        endings = clean.endings().transpose(2, 0, 1)
+        results = np.concatenate([results, unit(endings)], axis=1)
+        chances = np.column_stack([chances, np.ones(endings.shape[:2])])
     chosen: list[int] = []
     for _ in range(min(batch, len(u))):
         left = np.einsum("cks,cks->ck", results, results) + _NUGGET

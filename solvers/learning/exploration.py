@@ -72,7 +72,7 @@ def exploration_points(
             chosen.append(OUTERMOST * weakest)
     # A stray collapse may be the tip of a region, which would then show further in.
     if surrogate.stray:
-        fallen = runs.u[runs.collapsed]
+        fallen = runs.u[runs.fallen[:, list(surrogate.stray)].any(axis=1)]
         fallen = fallen[(clearance(fallen)[list(surrogate.stray)] > 0).any(axis=0)]
         for point in unit_rows(fallen) * (
             np.minimum(lengths(fallen), governing)[:, None] - _FURTHER_IN

@@ -1,15 +1,16 @@
 """Fitting the surrogate: a Gaussian process for each response, a classifier for missing values."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Mask
 from solvers.kriging.classifier import learn_region
 from solvers.kriging.inputs import Coordinates
 from solvers.kriging.kernel import Observations
 from solvers.kriging.piecewise.mechanisms import Mechanisms
-from solvers.learning.surrogate import Response, Surrogate, Unresolved
+from solvers.learning.surrogate import Missing, Response, Surrogate
 from solvers.learning.training import (
     central_size,
     fitting_size,
@@ -89,21 +90,20 @@ class Learner:
 
         fits = [response.fits for response in responses]
         no_outputs = runs.unresolved & ~np.isfinite(values).all(axis=1, keepdims=True)
-        collapse = None
-        if runs.collapsed.any():
-            told = ~no_outputs.all(axis=1)
-            collapse = learn_region(points[:, told], runs.collapsed[told], fits, self._rng)
-        unresolved = []
-        for pattern in np.unique(no_outputs[:, no_outputs.any(axis=0)].T, axis=0):
-            told = ~runs.collapsed
-            members = np.flatnonzero((pattern == no_outputs.T).all(axis=1)).tolist()
+        collapses, unresolved = [], []
+        for members, pattern in _groups(runs.fallen):
+            told = ~no_outputs[:, members].all(axis=1)
             region = learn_region(points[:, told], pattern[told], fits, self._rng)
-            unresolved.append(Unresolved(members, pattern, region))
+            collapses.append(Missing(members, pattern, region))
+        for members, pattern in _groups(no_outputs):
+            told = ~runs.fallen[:, members].all(axis=1)
+            region = learn_region(points[:, told], pattern[told], fits, self._rng)
+            unresolved.append(Missing(members, pattern, region))
         sizes = np.array([central_size(runs.u, g) for g in runs.g.T])
         surrogate = Surrogate(
-            self._problem, self._coordinates, responses, sizes, collapse, unresolved, len(runs.u)
+            self._problem, self._coordinates, responses, sizes, collapses, unresolved, len(runs.u)
         )
-        return surrogate.with_stray_collapses(runs) if collapse else surrogate
+        return surrogate.with_stray_collapses(runs)
 
     def _with_partly_known(self, u: Array, column: Array, index: int) -> tuple[Array, Array]:
         """A value that recurs among them may be a flag for failure, and is left out."""
@@ -131,3 +131,9 @@ class Learner:
                 step = steps[i] + (steps[i + 1] - steps[i]) * swept[i] / (swept[i] - swept[i + 1])
                 levels.append((abs(step), column[run] + step))
         return float(min(levels)[1] if levels else np.nanmin(column) - np.nanstd(column))
+
+
+def _groups(marks: Mask) -> Iterator[tuple[list[int], Mask]]:
+    """Yield the limit states that are marked in the same runs, with those runs."""
+    for pattern in np.unique(marks[:, marks.any(axis=0)].T, axis=0):
+        yield np.flatnonzero((pattern == marks.T).all(axis=1)).tolist(), pattern

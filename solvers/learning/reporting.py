@@ -41,6 +41,9 @@ class Findings:
 
 def estimate(target: int, findings: Findings, tolerance: float) -> Estimate:
     surrogate, assessment = findings.surrogate, findings.assessment
+    sides = surrogate.problem.with_system(np.where(findings.runs.fallen, -1.0, 1.0).T)
+    if (sides[target] < 0).all():  # other limit states have given the values to fit
+        return _all_collapsed(findings.runs)
     posterior, unresolved = _with_missing_values(target, surrogate, assessment, findings.runs)
     common = Estimate(
         status=Status.MAX_RUNS,
@@ -128,7 +131,7 @@ def _with_missing_values(
 ) -> tuple[BetaPosterior, list[str]]:
     """Count in the runs without a value that fill no region, and warn of all unresolved ones."""
     posterior, warnings = assessment.posteriors[target], []
-    states = range(runs.g.shape[1]) if target == runs.g.shape[1] else [target]
+    states = surrogate.problem.limit_states_of(target)
     scattered = np.zeros(len(runs.u), dtype=bool)
     for group in surrogate.unresolved:
         if group.region.scattered and set(group.limit_states) & set(states):
@@ -142,7 +145,7 @@ def _with_missing_values(
             f"{which}. The region they lie in counts as failed; the interval spans both readings."
         )
     at_runs = surrogate.typical_margins(runs.u)[target]
-    stray = runs.collapsed & bool(set(surrogate.stray) & set(states)) & (at_runs > 0)
+    stray = surrogate.stray_runs(runs, target) & (at_runs > 0)
     if not (patches := (scattered & (at_runs > 0)) | stray).any() or posterior.is_sampled:
         return posterior, warnings
     some = slice(None, None, max(1, len(assessment.u) // _BAND_POINTS))
@@ -175,15 +178,19 @@ def _with_missing_values(
     ), warnings
 
 
+def _all_collapsed(runs: Evaluations) -> Estimate:
+    message = (
+        f"All {len(runs.u)} runs collapsed, so failure is more likely than not. Check that "
+        "the model stands with every variable at its median."
+    )
+    return Estimate(status=Status.BOUND_ONLY, message=message, pf_interval=(1 / 2, 1))
+
+
 def without_values(runs: Evaluations, *, exhausted: bool) -> Estimate:
     """The answer when too few runs gave a value to fit anything."""
     status = Status.MAX_RUNS if exhausted else Status.NOT_CONVERGED
     if runs.collapsed.all() and not exhausted:
-        message = (
-            f"All {len(runs.u)} runs collapsed, so failure is more likely than not. Check that "
-            "the model stands with every variable at its median."
-        )
-        return Estimate(status=Status.BOUND_ONLY, message=message, pf_interval=(1 / 2, 1))
+        return _all_collapsed(runs)
     if not (runs.collapsed.any() or runs.unresolved.any()):
         message = "Stopped at max_runs with too few runs to estimate anything."
     else:

@@ -33,13 +33,19 @@ class Drawn:
         margins: (targets, draws, n), with unresolved runs read as failures.
         as_safe: The same with them read as safe; None if that changes nothing.
         g: (limit states, draws, n), what a run would give if it gave a value.
-        lost: (draws, n), true where it would give none; None if every run has.
+        lost: Of that shape, true where it would give none; None if every run has.
     """
 
     margins: Array
     as_safe: Array | None = None
     g: Array | None = None
     lost: Mask | None = None
+
+    def endings(self) -> Array:
+        """Return (kinds, draws, n): 1 where a run loses its values, for each way that it can."""
+        assert self.lost is not None
+        distinct = {each.tobytes(): each for each in self.lost}
+        return np.array(list(distinct.values()), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Unresolved:
+class Missing:
     """The runs that left some limit states without a value, and the region they lie in."""
 
     limit_states: list[int]
@@ -86,19 +92,18 @@ class Unresolved:
 class Surrogate:
     """
     Attributes:
+        collapses: Each group of them fails its own limit states, which are usually all.
         stray: The limit states for which the collapses are no region, and so no part of the margin.
-        earlier: Where collapses in earlier phases lie, if those are kept apart from `collapse`.
     """
 
     problem: Problem
     coordinates: Coordinates
     responses: list[Response]
     sizes: Array
-    collapse: Region | None
-    unresolved: list[Unresolved]
+    collapses: list[Missing]
+    unresolved: list[Missing]
     run_count: int
     stray: tuple[int, ...] = ()
-    earlier: tuple[Region, ...] = ()
 
     @property
     def kinked(self) -> bool:
@@ -107,7 +112,7 @@ class Surrogate:
     @property
     def ends_early(self) -> bool:
         """Collapses may come before some g has a value below 0, so its surface is extrapolated."""
-        return self.collapse is not None and len(self.stray) < len(self.sizes)
+        return any(set(group.limit_states) - set(self.stray) for group in self.collapses)
 
     @property
     def irregular(self) -> bool:
@@ -141,25 +146,28 @@ class Surrogate:
             r.draw(points, own, noise) for r, own in zip(self.responses, numbers, strict=False)
         ]
         g = self._limit_states(u, drawn)
-        as_failed, as_safe, lost = g, None, None
+        as_failed, as_safe = g, None
         undefined = np.isnan(g)
         regions = [group for group in self.unresolved if not group.region.scattered]
+        lost = np.zeros(g.shape, dtype=bool) if regions or self.collapses else None
         if regions or undefined.any():
             as_failed, as_safe = np.where(undefined, -1.0, g), np.where(undefined, 1.0, g)
-            for group in regions:
-                margin, members = region_margin(group.region, points, numbers), group.limit_states
-                as_safe[members] = np.where(margin > 0, as_safe[members], 1.0)
-                as_failed[members] = np.minimum(as_failed[members], margin)
-                lost = margin <= 0 if lost is None else lost | (margin <= 0)
-        if self.collapse is not None:
-            margin = region_margin(self.collapse, points, numbers)
-            for region in self.earlier:
-                margin = np.minimum(margin, region_margin(region, points, numbers))
-            lost = margin <= 0 if lost is None else lost | (margin <= 0)
-            if self.stray:
-                margin = np.where(np.isin(range(len(g)), self.stray)[:, None, None], np.inf, margin)
-            as_failed = np.minimum(as_failed, margin)
-            as_safe = None if as_safe is None else np.minimum(as_safe, margin)
+        elif self.collapses:
+            as_failed = g.copy()
+        for group in regions:
+            assert as_safe is not None and lost is not None
+            margin, members = region_margin(group.region, points, numbers), group.limit_states
+            as_safe[members] = np.where(margin > 0, as_safe[members], 1.0)
+            as_failed[members] = np.minimum(as_failed[members], margin)
+            lost[members] |= margin <= 0
+        for group in self.collapses:
+            assert lost is not None
+            margin = region_margin(group.region, points, numbers)
+            lost[group.limit_states] |= margin <= 0
+            members = [state for state in group.limit_states if state not in self.stray]
+            as_failed[members] = np.minimum(as_failed[members], margin)
+            if as_safe is not None:
+                as_safe[members] = np.minimum(as_safe[members], margin)
         return Drawn(
             self.problem.with_system(as_failed),
             None if as_safe is None else self.problem.with_system(as_safe),
@@ -172,9 +180,20 @@ class Surrogate:
 
         A classifier would infer pockets of them all over the safe side, and never rule those out.
         """
-        g = replace(self, collapse=None).typical_margins(runs.u[runs.collapsed])[: len(self.sizes)]
-        is_stray = (runs.g <= 0).any(axis=0) & (g.max(axis=1) < _NEAR_FAILURE)
-        return replace(self, stray=tuple(np.flatnonzero(is_stray).tolist()))
+        stray = []
+        for group in self.collapses:
+            g = replace(self, collapses=[]).typical_margins(runs.u[group.runs])
+            stray += [
+                state
+                for state in group.limit_states
+                if (runs.g[:, state] <= 0).any() and g[state].max() < _NEAR_FAILURE
+            ]
+        return replace(self, stray=tuple(sorted(stray)))
+
+    def stray_runs(self, runs: Evaluations, target: int) -> Mask:
+        """Return the runs whose collapse fails the target, and is no part of its margin."""
+        states = [state for state in self.problem.limit_states_of(target) if state in self.stray]
+        return np.asarray(runs.fallen[:, states].any(axis=1))
 
     def typical_margins(self, u: Array) -> Array:
         """(targets, n): the mean over the members of their best guesses."""
@@ -188,10 +207,10 @@ class Surrogate:
 
     def contradicted(self, runs: Evaluations) -> Mask:
         """(targets,) true where some run lies clearly on the other side than it is drawn on."""
-        observed = np.where(runs.collapsed, -1.0, (runs.g / self.sizes).T)
+        observed = np.where(runs.fallen, -1.0, runs.g / self.sizes).T
         predicted = self.typical_margins(runs.u)
         clear = AUTO.contradiction + AUTO.noise_stds * max(r.noise for r in self.responses)
-        told = ~runs.unresolved.any(axis=1) & ~(runs.collapsed & bool(self.stray))
+        told = ~runs.unresolved.any(axis=1) & ~runs.fallen[:, list(self.stray)].any(axis=1)
         observed = self.problem.with_system(observed)
         wrong = (observed * predicted < 0) & (np.minimum(abs(observed), abs(predicted)) > clear)
         return np.asarray(wrong[:, told].any(axis=1))

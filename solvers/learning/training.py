@@ -61,13 +61,7 @@ def with_flags_as_collapses(runs: Evaluations) -> Evaluations:
             same = column == extreme
             if same.sum() > 1 and failed[same].all() and (runs.g > 0).any():
                 flagged |= same
-    return Evaluations(
-        runs.u,
-        np.where(flagged[:, None], np.nan, runs.g),
-        runs.collapsed | flagged,
-        None if runs.responses is None else np.where(flagged[:, None], np.nan, runs.responses),
-        runs.unreached,
-    )
+    return runs.with_collapses(flagged)
 
 
 def _typical(sizes: Array) -> float:

@@ -238,7 +238,7 @@ def _checked(
             pf=None,
             pf_interval=None,
         )
-    patches = runs.collapsed & bool(surrogate.stray)
+    patches = surrogate.stray_runs(runs, target)
     for group in (each for each in surrogate.unresolved if each.region.scattered):
         patches = patches | group.runs
     has_patches = bool((patches & (surrogate.typical_margins(runs.u)[target] > 0)).any())

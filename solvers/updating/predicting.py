@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Array, Mask
 from solvers.kriging.classifier import Region, learn_region
-from solvers.learning.surrogate import Surrogate, region_margin
+from solvers.learning.surrogate import Missing, Surrogate, region_margin
 from solvers.problem import Evaluations, Problem
 from solvers.updating.joint import Joint
 from solvers.updating.observations import Observation, Situation
@@ -51,8 +51,8 @@ class ByModel:
 class Learnt:
     """A problem's surrogate, with its runs, and the points at which its draws are exact.
 
-    Collapses that end alike for every situation form one region. The future and the past read the
-    same regions, or else a sliver between two of them would count as failure.
+    Collapses that end alike for every situation and limit state form one region. The future and
+    the past read the same regions, or else a sliver between two of them would count as failure.
 
     Attributes:
         endings: For each situation, the regions in which it has no responses, each with whether
@@ -68,28 +68,31 @@ class Learnt:
     ) -> None:
         self.surrogate, self.runs, self.anchors = surrogate, runs, runs.u[:0]
         self.endings: dict[Situation, list[tuple[Region, bool]]] = {s: [] for s in situations}
-        if surrogate.collapse is None or not situations:
+        if not (runs.collapsed.any() and situations):
             return
         lacking, before = np.array([_endings(runs, each) for each in situations]).transpose(1, 2, 0)
         # The higher a stage, the earlier. One that does not tell how far it got counts as late.
         is_told = runs.collapsed & (lacking == before).all(axis=1)
         stages = np.where(runs.collapsed, is_told * before.sum(axis=1), -1)
-        found = np.unique(stages[runs.collapsed]).tolist()
+        kinds = np.column_stack([stages, runs.fallen])
+        found = np.unique(kinds[runs.collapsed], axis=0)
         fits, points = [each.fits for each in surrogate.responses], surrogate.coordinates(runs.u)
-        regions = [surrogate.collapse] * len(found)
-        for place, stage in enumerate(found):
-            if len(found) > 1:
-                reached = (stages <= stage) & ~runs.unresolved.all(axis=1)
-                regions[place] = learn_region(
-                    points[:, reached], stages[reached] == stage, fits, rng
-                )
-            own = stages == stage
-            own &= is_told | ~is_told[own].any()  # those that tell speak for the others
+        collapses = []
+        for kind in found:
+            own = (kinds == kind).all(axis=1)
+            if len(found) == 1 and surrogate.collapses:
+                region = surrogate.collapses[0].region
+            else:
+                # A run that lost all this and more does not tell whether it lies in this region.
+                reached = (own | (kinds < kind).any(axis=1)) & ~runs.unresolved.all(axis=1)
+                region = learn_region(points[:, reached], own[reached], fits, rng)
+            collapses.append(Missing(np.flatnonzero(kind[1:]).tolist(), own, region))
+            telling = own & (is_told | ~is_told[own].any())  # those that tell speak for the others
             for situation, lacks, is_before in zip(
-                situations, lacking[own].T, before[own].T, strict=True
+                situations, lacking[telling].T, before[telling].T, strict=True
             ):
-                self.endings[situation] += [(regions[place], is_before.all())] * bool(lacks.any())
-        self.surrogate = replace(surrogate, collapse=regions[0], earlier=tuple(regions[1:]))
+                self.endings[situation] += [(region, is_before.all())] * bool(lacks.any())
+        self.surrogate = replace(surrogate, collapses=collapses)
 
 
 class BySurrogates:
@@ -159,9 +162,9 @@ class BySurrogates:
         points = surrogate.coordinates(anchors)
         pairs = zip(surrogate.responses, numbers, strict=False)
         results = [response.draw(points, own, self._rng) for response, own in pairs]
-        lost = surrogate.draw(anchors, numbers).lost
-        if lost is not None:  # a run without values tells only that
-            results = [np.where(lost, np.median(each, axis=0), each) for each in results] + [
-                1.0 * lost
-            ]
+        drawn = surrogate.draw(anchors, numbers)
+        if drawn.lost is not None:  # a run without values tells only that
+            lost = drawn.lost.all(axis=0)
+            results = [np.where(lost, np.median(each, axis=0), each) for each in results]
+            results += list(drawn.endings())
         return np.nan_to_num(np.array(results)).transpose(2, 0, 1)
