@@ -119,7 +119,8 @@ class Placement:
         if self.cluster:
             from coupler.dispatch.cluster import Cluster
 
-            return Cluster(self.cluster, model.spec, model.fingerprint, execution.timeout)
+            most = model.adapter.max_workers()
+            return Cluster(self.cluster, model.spec, model.fingerprint, execution.timeout, most)
         from coupler.dispatch.broker import Broker
 
         return Broker(

@@ -5,6 +5,7 @@ import queue
 import re
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,16 @@ _running: set[tuple[str, str]] = set()
 class Cluster(Backend):
     """Each run is pinned to a worker, so that retrying stays the pool's business, not Dask's."""
 
-    def __init__(self, cluster: Any, spec: ModelSpec, fingerprint: str, timeout: float) -> None:
+    def __init__(
+        self,
+        cluster: Any,
+        spec: ModelSpec,
+        fingerprint: str,
+        timeout: float,
+        most_a_machine: int | None = None,
+    ) -> None:
         """`cluster` is a scheduler's address, or a client, which is left open."""
+        self._most_a_machine, self._has_warned = most_a_machine, False
         self._owns_client = isinstance(cluster, str)
         self._client = _connect(cluster) if self._owns_client else cluster
         self._job = (uuid.uuid4().hex, spec.model_dump_json(), fingerprint, timeout)
@@ -40,6 +49,8 @@ class Cluster(Backend):
         self._woken: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._next_census = 0.0
         self._lacking: set[str] = set()
+        self._checked: set[str] = set()
+        self._paused: set[str] = set()
         try:
             self._require_coupler_on_scheduler()
             self._take_census()
@@ -48,7 +59,8 @@ class Cluster(Backend):
             raise
 
     def workers(self) -> Mapping[str, str | None]:
-        return {name: self._busy[name][0] if name in self._busy else None for name in self._names}
+        free = {name: None for name in self._names if name not in self._paused}
+        return {**free, **{name: self._busy[name][0] for name in self._names if name in self._busy}}
 
     def submit(self, worker: str, key: str, inputs: Mapping[str, float]) -> None:
         future = self._client.submit(
@@ -97,7 +109,9 @@ class Cluster(Backend):
         """A worker that cannot import Coupler would take a run and never answer."""
         try:
             present = list(self._client.nthreads())
-            new = [name for name in present if name not in {*self._names, *self._lacking}]
+            # A worker that is short of memory pauses, and a run pinned to it would wait.
+            running = self._client.sync(self._client.scheduler.ncores_running)
+            new = [name for name in present if name not in self._checked]
             answers = self._client.run(_answer, workers=new, on_error="return") if new else {}
         except Exception as error:
             raise SetupError(
@@ -108,10 +122,30 @@ class Cluster(Backend):
             if re.search("ModuleNotFoundError|ImportError", repr(answer)):
                 warn(f"The Dask worker {name} {_NEEDS_COUPLER} ({answer}).")
                 self._lacking.add(name)
-        self._names = [name for name in present if name not in self._lacking]
+        self._checked.update(new)
+        self._paused = set(present) - set(running)
+        self._names = self._within_the_limit([n for n in present if n not in self._lacking])
         if present and not self._names:
             raise SetupError(f"Each Dask worker {_NEEDS_COUPLER}, and none has it.")
         self._next_census = time.monotonic() + _SECONDS_BETWEEN_CENSUSES
+
+    def _within_the_limit(self, able: list[str]) -> list[str]:
+        """Return the workers to use. Those in use keep their place, as each holds a model."""
+        from distributed.comm.addressing import get_address_host
+
+        if self._most_a_machine is None:
+            return able
+        by_host: dict[str, list[str]] = defaultdict(list)
+        for name in sorted(able, key=lambda name: (name not in self._names, name in self._paused)):
+            by_host[get_address_host(name)].append(name)
+        chosen = [name for names in by_host.values() for name in names[: self._most_a_machine]]
+        if len(chosen) < len(able) and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"This model allows {self._most_a_machine} worker(s) a machine, so only "
+                f"{len(chosen)} of the {len(able)} Dask workers are used."
+            )
+        return chosen
 
 
 def _connect(address: str) -> Any:

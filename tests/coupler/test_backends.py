@@ -8,7 +8,7 @@ import sys
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 import coupler
 from adapters.processes import Family
@@ -158,6 +158,38 @@ def test_a_study_runs_on_a_client_and_leaves_it_open(cluster, tmp_path):
     assert result.beta == pytest.approx(3 / 2**0.5, abs=0.005)
     assert cluster.submit(abs, -1).result() == 1
     wait_until(lambda: all(gone(pid) for pid, _, _ in calls(tmp_path / "study.toml")))
+
+
+@needs_dask
+def test_a_cluster_keeps_to_the_models_limit_for_one_machine(
+    cluster, tmp_path, caplog, monkeypatch
+):
+    cluster.wait_for_workers(2)
+    study = from_file(write_study(tmp_path, "time.sleep(0.1)"))
+    monkeypatch.setattr(study.model.adapter, "max_workers", lambda: 1)
+    with Session(study, Placement.of(study, cluster=cluster)) as session:
+        session.evaluate(study, [[5, s] for s in range(4)])
+    assert len({pid for pid, _, _ in calls(tmp_path / "study.toml")}) == 1
+    assert "only 1 of the 2 Dask workers" in caplog.text
+
+
+@needs_dask
+def test_a_paused_dask_worker_gets_no_run(cluster, tmp_path):
+    def set_status(name, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume by itself
+        dask_worker.status = Status[name]
+
+    cluster.wait_for_workers(2)
+    paused, other = cluster.nthreads()
+    cluster.run(set_status, "paused", workers=[paused])
+    try:
+        wait_until(lambda: paused not in cluster.sync(cluster.scheduler.ncores_running))
+        study = from_file(write_study(tmp_path))
+        with Session(study, Placement.of(study, cluster=cluster)) as session:
+            runs = session.evaluate(study, [[5, s] for s in range(3)]).runs
+    finally:
+        cluster.run(set_status, "running", workers=[paused])
+    assert {run.worker for run in runs} == {other}
 
 
 @needs_dask
