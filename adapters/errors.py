@@ -10,6 +10,9 @@ ABSENT = "absent"
 """The detail that says that one was not there at all, so the study may seek it in a wrong place."""
 UNREACHED, ALL_OTHERS = "_unreached", "*"
 """The detail that names the outputs which a collapse came before: some, or all that it lacks."""
+BY_PHASE = "_by_phase"
+"""The detail that says that a failed run has the outputs of every phase that did not depend on the
+failed one. A limit state that uses only those outputs keeps its value."""
 
 
 class RunEnded(Exception):
@@ -21,6 +24,10 @@ class RunEnded(Exception):
     def __init__(self, message: str = "", **details: str | float | None) -> None:
         super().__init__(message)
         self.details = details
+
+    def _keep_by_phase(self, outputs: Mapping[str, float], warnings: Sequence[str]) -> None:
+        self._outputs, self._warnings = dict(outputs), warnings
+        self.details[BY_PHASE] = "yes"
 
 
 class Collapse(RunEnded):

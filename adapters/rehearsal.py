@@ -1,6 +1,8 @@
 """A run without its calculation, so that doubts about a model are heard before a run is paid."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from adapters.contract import Outputs
 
@@ -16,8 +18,25 @@ PROGRAM = "program"
 SAVED = "_saved"
 """A detail of both: JSON of the inputs that replace a material's value, each with that value."""
 
+REMARKS = "_remarks"
+"""A detail of both: JSON of a list of `Remark`, each as a table."""
+
 PHASES = "_phases"
 """A rehearsal's detail: JSON of each name or label of a phase, with the phases that lead to it."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A warning for a study that uses one of `outputs`, and varies none of `inputs`.
+
+    Attributes:
+        is_blocking: Whether it keeps the verdict from "met".
+    """
+
+    message: str
+    outputs: Sequence[str]
+    inputs: Sequence[str] = ()
+    is_blocking: bool = False
 
 
 class Rehearsing(ABC):

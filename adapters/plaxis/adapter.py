@@ -3,33 +3,47 @@
 import json
 import math
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from adapters.contract import Adapter, Outputs
-from adapters.errors import Collapse, Fault, SetupError, Unavailable, Unresolved, read_each
+from adapters.errors import (
+    BY_PHASE,
+    UNREAD,
+    Collapse,
+    SetupError,
+    Unavailable,
+    Unresolved,
+    read_each,
+)
 from adapters.legend import Described, Legend
 from adapters.plaxis import legend, logs
 from adapters.plaxis.approaches import Approaches
-from adapters.plaxis.calculation import Calculator, NotCalculated
-from adapters.plaxis.client import Connection, Recorder, Refused
-from adapters.plaxis.mappings import Mode
-from adapters.plaxis.materials import Material, validation
+from adapters.plaxis.calculation import Calculated, Calculator, NotCalculated, mark
+from adapters.plaxis.client import Connection, Recorder
+from adapters.plaxis.editing import Editor
 from adapters.plaxis.measures import check_units, read_units
 from adapters.plaxis.names import hint
+from adapters.plaxis.omissions import Omissions
 from adapters.plaxis.phases import PhaseTree
-from adapters.plaxis.plan import Plan
-from adapters.plaxis.reading import doubts, phases_of, read_outputs
+from adapters.plaxis.reading import Reader, phases_of, remarks_on
 from adapters.plaxis.session import Session, installation
 from adapters.plaxis.settings import PlaxisSettings
-from adapters.plaxis.targets import Planner
-from adapters.plaxis.workspace import Progress, is_by_product, project_files, require_project
-from adapters.plaxis.writing import prove_writable, write_sample
-from adapters.rehearsal import PHASES, PROGRAM, REJECTED, SAVED, Rehearsing
+from adapters.plaxis.workspace import (
+    Progress,
+    is_by_product,
+    log_of_changes,
+    project_files,
+    require_project,
+)
+from adapters.rehearsal import PHASES, PROGRAM, REJECTED, REMARKS, SAVED, Rehearsing
 from adapters.terms import Details, Itemised, Terms, without
 from adapters.units import UNITS, Units
+
+# Raise this when `start` gets a new check, so that a study with stored runs is checked once more.
+_CHECKS_VERSION = 2
 
 _AFFECT_RESULTS = {
     "inputs",
@@ -52,7 +66,6 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
         super().__init__(settings, folder)
         self._session: Session | None = None
         self._runs = 0
-        self._validations: dict[str, str] = {}
 
     def inputs(self, offered: Sequence[str]) -> Sequence[str]:
         for name in self.settings.inputs:
@@ -78,7 +91,7 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
         return require_project(self.folder / self.settings.project)
 
     def terms(self) -> Terms:
-        settings = self.settings
+        settings, project = self.settings, self.files()[0]
         mapped = ("inputs", "outputs", "error_codes", "safety_check", "safety_tolerance")
         slots: dict[str, list[Any]] = {}
         for name, target in settings.targets():
@@ -87,7 +100,9 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
             without(self.identity(), *mapped),
             slots=slots,
             outputs={name: reading.definition() for name, reading in settings.outputs.items()},
-            endings={"error_codes": settings.error_codes},
+            # The first releases let a collapse end every branch of phases.
+            endings={"error_codes": settings.error_codes, BY_PHASE: True},
+            contents={project: log_of_changes(project)},
         )
 
     def legend(self, units: Units | None) -> Legend:
@@ -103,7 +118,8 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
         return is_collapse == (outcome == "collapsed")
 
     def installation(self) -> str | None:
-        return installation(self.settings, self.folder)
+        sign = installation(self.settings, self.folder)
+        return sign and f"{sign}, checks {_CHECKS_VERSION}"
 
     def max_workers(self) -> int:
         return self.settings.instances
@@ -120,24 +136,23 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
             self._calculator = Calculator(self._needed, settings)
             units = read_units(connection)
             self._details = {PROGRAM: session.program} | ({UNITS: str(units)} if units else {})
-            self._doubts = [
-                *check_units(units, settings.units),
-                *doubts(settings.outputs, self._phases),
-            ]
+            self._doubts = check_units(units, settings.units)
             self._approaches = Approaches(
                 connection, self._needed, settings.allow_design_approach, is_2d=session.axes == "xy"
             )
             self._approaches.check(connection, session.viewer)
-            saved: dict[str, float | None] = {}
-            of_materials = {name for name, each in settings.targets() if each.material}
-            for plan in self._plans(connection):
-                self._doubts += plan.warnings
-                for label, material in plan.materials.items():
-                    self._validations[label] = validation(connection, material)
-                prove_writable(plan)
-                links = (e for e in plan.written.values() if e.name in of_materials)
-                saved |= {each.name: each.slot.peek() for each in links if each.by == "value"}
-            self._details[SAVED] = json.dumps(saved)
+            self._reader = Reader(settings, session.viewer)
+            self._reader.check_names(connection, self._phases)
+            self._editor = Editor(settings, self._tree, self._needed, session.axes)
+            self._doubts += self._editor.check(connection)
+            omissions = Omissions(
+                connection, settings, self._tree, self._phases, self._editor.parameters
+            )
+            warnings, remarks = omissions.check(session.axes)
+            self._doubts += warnings
+            self._details[SAVED] = json.dumps(self._editor.saved)
+            remarks += remarks_on(settings.outputs, self._phases)
+            self._details[REMARKS] = json.dumps([asdict(each) for each in remarks])
 
     def rehearse(self, inputs: dict[str, float]) -> Outputs:
         session, warnings, details = self._started(), list(self._doubts), dict(self._details)
@@ -145,9 +160,8 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
         try:
             with session.discreet(), session.project() as connection:
                 warnings += self._approaches.check(connection, session.viewer)
-                written, materials = self._write(connection, inputs, may_mesh=False)
-                warnings += written
-                self._require_valid(connection, materials)
+                warnings += self._editor.write(connection, inputs, may_mesh=False)
+                self._editor.require_valid(connection)
         except Unresolved as rejection:
             details[REJECTED] = str(rejection)
         return Outputs({}, warnings, details)
@@ -155,7 +169,7 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
     def run(self, inputs: dict[str, float]) -> Outputs:
         session = self._started()
         with session.discreet():
-            if self.settings.executable is not None and self._runs >= self.settings.restart_every:
+            if self._runs >= self.settings.restart_every:
                 session.stop_input()
                 self._runs = 0
             self._runs += 1
@@ -169,10 +183,15 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
                 raise Unresolved(str(error), **error.details) from None
 
     def save_sample(self, inputs: dict[str, float], file: Path) -> None:
-        """As a new project, with these values and not yet calculated."""
+        """Calculate a sample, and save it as a new project.
+
+        Every phase is marked first, so none can show the results of the project's own values.
+        """
         session = self._started()
         with session.discreet(), session.project() as connection:
-            self._write(connection, inputs)
+            self._editor.write(connection, inputs)
+            mark(connection, self._tree.in_order())
+            self._calculate(connection)
             # PLAXIS may not cope with the user's own path.
             saved = project_files(session.workspace.folder / f"sample{file.suffix}")
             connection.command("save", str(saved[0]), timeout=self.settings.start_timeout)
@@ -190,12 +209,17 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
         return self._session
 
     def _run(self, inputs: dict[str, float]) -> Outputs:
-        session = self._started()
-        with session.project() as connection:
-            written, materials = self._write(connection, inputs)
-            calculated = self._calculate(connection, materials)
-            read = read_outputs(session, connection, self._phases)
-        warnings = [*self._doubts, *written, *read.warnings, *calculated]
+        with self._started().project() as connection:
+            written = self._editor.write(connection, inputs)
+            calculated = self._calculate(connection)
+            finished = {
+                n: phase for n, phase in self._phases.items() if phase in calculated.finished
+            }
+            read = self._reader.read(connection, finished)
+            warnings = [*self._doubts, *written, *read.warnings, *calculated.warnings]
+            if calculated.failures:
+                # Raised here, so that the session can tell if the log is about the licence.
+                raise self._failure(calculated, Outputs(read.values, warnings))
 
         def number(name: str) -> float:
             if math.isfinite(value := read.values[name]):
@@ -204,55 +228,37 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
 
         return Outputs(read_each(read.values, number, warnings), warnings, self._details)
 
-    def _write(
-        self, connection: Connection, inputs: dict[str, float], *, may_mesh: bool = True
-    ) -> tuple[list[str], dict[str, Material]]:
-        """Returns warnings, and the materials that have changed."""
-        warnings: list[str] = []
-        materials: dict[str, Material] = {}
-        for plan in self._plans(connection, may_mesh):
-            warnings += write_sample(plan, inputs)
-            materials |= plan.materials
-        return warnings, materials
-
-    def _calculate(self, connection: Connection, materials: dict[str, Material]) -> list[str]:
+    def _calculate(self, connection: Connection) -> Calculated:
         session = self._started()
         try:
-            warnings = self._calculator.calculate(connection, self.settings.calculate_timeout)
+            calculated = self._calculator.calculate(connection, self.settings.calculate_timeout)
         except NotCalculated as error:
-            self._require_valid(connection, materials, **error.details)
-            raise
-        except Collapse as collapse:
-            self._approaches.check(connection, session.viewer)  # it may be factored soil that fell
-            self._keep_earlier_outputs(connection, collapse)
+            self._editor.require_valid(connection, **error.details)
             raise
         session.workspace.reach(Progress.CALCULATED)
-        return [*warnings, *self._approaches.check(connection, session.viewer)]
+        calculated.warnings += self._approaches.check(connection, session.viewer)
+        return calculated
 
-    def _keep_earlier_outputs(self, connection: Connection, collapse: Collapse) -> None:
-        """Only of the phases that led to it: another branch may still hold an old sample's."""
-        *earlier, fallen = self._tree.lineage(self._tree.phases[str(collapse.details["phase"])])
-        phases, values = {n: phase for n, phase in self._phases.items() if phase in earlier}, {}
-        with suppress(Fault, SetupError):  # the collapse stands without them
-            read = read_outputs(self._started(), connection, phases).values
-            values = {name: x for name, x in read.items() if math.isfinite(x)}
+    def _failure(self, calculated: Calculated, read: Outputs) -> Collapse | Unresolved:
+        """Return the run's ending, with the outputs of the phases that did finish."""
+        collapsed = {p for p, how in calculated.failures.items() if isinstance(how, Collapse)}
+        ending = max(calculated.failures.values(), key=lambda how: isinstance(how, Collapse))
+        values = {name: x for name, x in read.values.items() if math.isfinite(x)}
         lineage = self._tree.lineage
-        collapse.keep(values, (n for n, phase in self._phases.items() if fallen in lineage(phase)))
-
-    def _require_valid(
-        self, connection: Connection, materials: dict[str, Material], **details: Any
-    ) -> None:
-        for label, material in materials.items():
-            if (answer := validation(connection, material)) not in ("", self._validations[label]):
-                message = f"PLAXIS rejects material {label!r} as invalid input: {answer}"
-                raise NotCalculated(message, log=answer, **details)
+        unreached = [n for n, phase in self._phases.items() if collapsed & set(lineage(phase))]
+        if isinstance(ending, Collapse):
+            ending.keep(values, unreached)
+        if unread := [name for name in self._phases if name not in {*values, *unreached}]:
+            ending.details[UNREAD] = ", ".join(unread)
+        ending.details |= self._details
+        ending._keep_by_phase(values, read.warnings)
+        return ending
 
     def _require_saved_values_to_calculate(self) -> None:
         """Tell a bad sample from a lost mesh or licence, in any language, on the initial phase."""
         session = self._started()
         with session.project() as connection:
-            for plan in self._plans(connection):
-                prove_writable(plan)
+            self._editor.prove_writable(connection)
             try:
                 control = Calculator(self._needed[:1], self.settings)
                 control.calculate(connection, self.settings.calculate_timeout)
@@ -268,22 +274,3 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
                     "it and save it, with a mesh and with no invalid material. If an input in soil "
                     "or structures mode discards the mesh, set remesh to the relative element size."
                 ) from None
-            except (Collapse, Unresolved):
-                return  # it did calculate
-
-    def _plans(self, connection: Connection, may_mesh: bool = True) -> Iterator[Plan]:
-        """Pass through the modes that the inputs need, in PLAXIS's order, with a plan for each."""
-        timeout, axes = self.settings.start_timeout, self._started().axes
-        for mode in get_args(Mode):
-            if mode == "flow" and self.settings.remesh is not None and may_mesh:
-                connection.command("gotomesh", timeout=timeout)
-                try:
-                    connection.command("mesh", self.settings.remesh, timeout=timeout)
-                except Refused as refusal:
-                    raise Unresolved(
-                        f"PLAXIS could not make a mesh: {refusal}", log=str(refusal)
-                    ) from None
-            targets = [pair for pair in self.settings.targets() if pair[1].editing_mode() == mode]
-            if targets or mode == "stages":
-                connection.command(f"goto{mode}", timeout=timeout)
-                yield Planner(connection, self._tree, self._needed, axes).plan(targets)

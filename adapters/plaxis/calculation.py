@@ -3,13 +3,15 @@
 PLAXIS's replies follow the user's language, so none is judged by its words.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import call
 
 from adapters.errors import Collapse, SetupError, Unresolved
 from adapters.plaxis import logs
 from adapters.plaxis.client import Connection, Refused, as_number, single
-from adapters.plaxis.names import read, require_object, require_property
+from adapters.plaxis.names import Address, read, require_object
 from adapters.plaxis.phases import NOT_CALCULATED, OK, Phase
 from adapters.plaxis.settings import PlaxisSettings
 
@@ -37,10 +39,35 @@ class _Status:
 
 @dataclass(frozen=True)
 class _Calculation:
+    """One command `calculate`, of `phases`. The statuses are those of all the needed phases."""
+
+    phases: Sequence[Phase]
     before: Mapping[str, _Status]
     after: Mapping[str, _Status]
     reply: str
     refused: bool
+
+    def renewed(self) -> set[str | None]:
+        """Return the phases whose results changed, and those that they start from."""
+        renewed: set[str | None] = set()
+        for phase in reversed(self.phases):
+            has_changed = self.after[phase.name].results() != self.before[phase.name].results()
+            if has_changed or phase.name in renewed:
+                renewed |= {phase.name, phase.previous}
+        return renewed
+
+
+@dataclass
+class Calculated:
+    """What became of a sample. A phase after a failed one is neither finished nor failed.
+
+    Attributes:
+        finished: The phases that are proved to have this sample's results.
+    """
+
+    finished: set[Phase] = field(default_factory=set)
+    failures: dict[Phase, Collapse | Unresolved] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Calculator:
@@ -53,52 +80,56 @@ class Calculator:
         self._sound_replies: set[str] = set(_KNOWN_SOUND)
         self._knows_its_reply = False
 
-    def calculate(self, connection: Connection, timeout: float) -> list[str]:
-        """Returns warnings, and only if each phase is new and sound."""
-        proxies = [require_object(connection, phase.name) for phase in self._phases]
-        for phase, proxy in zip(self._phases, proxies, strict=True):
-            _, mark = require_property(connection, proxy, "ShouldCalculate", phase.name)
-            connection.command("set", mark, True)
-        before = {phase.name: _status(connection, phase) for phase in self._phases}
-        for phase in self._phases:
+    def calculate(self, connection: Connection, timeout: float) -> Calculated:
+        """Calculate every branch of phases, as far as it gets. May raise `NotCalculated`.
+
+        A failure in one branch may or may not stop the others. Whatever PLAXIS has not provably
+        calculated is given to it again.
+        """
+        result, remaining = Calculated(), self._phases
+        while remaining:
+            calculation = self._send(connection, remaining, timeout)
+            if failures := self._failures(calculation, result.finished):
+                result.failures |= failures
+                result.finished |= self._finished_beside(failures, calculation)
+            else:
+                result.warnings += self._accept(calculation)
+                result.finished |= set(remaining)
+            lost = _from(result.failures, self._phases)
+            remaining = [phase for phase in remaining if phase not in result.finished | lost]
+        for phase in (phase for phase in self._phases if phase in result.finished):
+            fraction = calculation.after[phase.name].fraction or 0
+            if phase.kind == "plastic" and 0 < fraction < _WHOLE_STAGE:
+                result.warnings.append(
+                    f"Phase {phase} ended before its whole stage was applied (ΣMstage below 1)."
+                )
+        return result
+
+    def _send(self, connection: Connection, phases: list[Phase], timeout: float) -> _Calculation:
+        mark(connection, phases)
+        before = _statuses(connection, self._phases)
+        for phase in phases:
             if not before[phase.name].marked:
                 raise SetupError(f"PLAXIS would not mark phase {phase} for calculation")
 
         # A failed phase may come back as a refusal or as a mere text, so ask the phases too.
+        proxies = [require_object(connection, phase.name) for phase in phases]
         refused = False
         try:
             reply = connection.command("calculate", *proxies, timeout=timeout)
         except Refused as refusal:
             refused, reply = True, refusal
-        after = {phase.name: _status(connection, phase) for phase in self._phases}
         text = "" if reply is True else str(single(reply)).strip()
-        calculation = _Calculation(before, after, text, refused)
-        self._require_success(calculation)
-        renewed = self._require_new_results(calculation)
+        return _Calculation(phases, before, _statuses(connection, self._phases), text, refused)
 
-        if renewed or text in self._sound_replies:
-            self._sound_replies.add(text)
-            self._knows_its_reply = True
-        if all(status.marked for status in after.values()):
-            self._clears_marks = False
-        unproven = [
-            f"PLAXIS answered {text!r}, and ΣMsf in phase {phase} is exactly the saved one. "
-            "Unless this sample has the project's own values, it was not calculated."
-            for phase in self._phases
-            if phase.kind == "safety" and text not in self._sound_replies
-        ]
-        return unproven + [
-            f"Phase {phase} ended before its whole stage was applied (ΣMstage below 1)."
-            for phase in self._phases
-            if phase.kind == "plastic" and 0 < (after[phase.name].fraction or 0) < _WHOLE_STAGE
-        ]
-
-    def _require_success(self, calculation: _Calculation) -> None:
-        """A failure in one branch can leave another branch untried, whichever we list first."""
+    def _failures(
+        self, calculation: _Calculation, finished: Collection[Phase]
+    ) -> dict[Phase, Collapse | Unresolved]:
+        """Return the phases that failed in this calculation, each with how it failed."""
         before, after = calculation.before, calculation.after
-        standing: set[str | None] = {None}
+        standing: set[str | None] = {None, *(phase.name for phase in finished)}
         stopped = []
-        for phase in self._phases:
+        for phase in calculation.phases:
             if phase.previous in standing and after[phase.name].result == OK:
                 standing.add(phase.name)
             elif phase.previous in standing:
@@ -116,44 +147,90 @@ class Calculator:
             for phase in failed
             if is_unusual or (phase.previous is not None and not after[phase.previous].marked)
         ]
-        table = self._settings.error_codes
-        endings = [_failure(phase, after[phase.name], table, calculation.reply) for phase in tried]
-        if endings:
-            raise max(endings, key=lambda ending: isinstance(ending, Collapse))
-        if stopped:
+        if stopped and not tried:
             raise _not_calculated(stopped[0], calculation)
+        table = self._settings.error_codes
+        return {p: _failure(p, after[p.name], table, calculation.reply) for p in tried}
 
-    def _require_new_results(self, calculation: _Calculation) -> bool:
-        """Whether results changed, which proves it. Where none did, a cleared mark has to do."""
-        before, after = calculation.before, calculation.after
-        renewed: set[str | None] = set()
-        for phase in reversed(self._phases):
-            if phase.name in renewed or after[phase.name].results() != before[phase.name].results():
-                renewed |= {phase.name, phase.previous}
-        is_sound = calculation.reply in self._sound_replies
+    def _finished_beside(self, failed: Collection[Phase], calculation: _Calculation) -> set[Phase]:
+        """Return the phases with new results, or that lead to such a phase or to a failed one.
+
+        A cleared mark proves less here, because the reply is that of a failure.
+        """
+        lost, proven = _from(failed, calculation.phases), {phase.previous for phase in failed}
+        sound = [
+            phase
+            for phase in calculation.phases
+            if phase not in lost and calculation.after[phase.name].result == OK
+        ]
+        proven |= replace(calculation, phases=sound).renewed()
+        for phase in reversed(sound):
+            if phase.name in proven:
+                proven.add(phase.previous)
+        return {phase for phase in sound if phase.name in proven}
+
+    def _accept(self, calculation: _Calculation) -> list[str]:
+        """Require new results from a calculation in which no phase failed. Returns warnings."""
+        renewed, reply = calculation.renewed(), calculation.reply
+        is_sound = reply in self._sound_replies
         is_unusual = not is_sound and self._knows_its_reply
-        is_outage = self._settings.is_about_licence(calculation.reply)
-        for phase in self._phases:
-            if after[phase.name].marked:
+        is_outage = self._settings.is_about_licence(reply)
+        marked = [phase for phase in calculation.phases if calculation.after[phase.name].marked]
+        for phase in calculation.phases:
+            # Changed results prove a calculation. Where none changed, a cleared mark has to do.
+            if phase in marked:
                 is_believed = is_sound and not self._clears_marks
             else:
                 # With an unusual reply, the very ΣMsf that was saved is no coincidence.
                 is_believed = not (is_outage or (is_unusual and phase.kind == "safety"))
             if calculation.refused or not (phase.name in renewed or is_believed):
                 raise _not_calculated(phase, calculation)
-        return bool(renewed)
+
+        if renewed or is_sound:
+            self._sound_replies.add(reply)
+            self._knows_its_reply = True
+        if len(marked) == len(calculation.phases):
+            self._clears_marks = False
+        return [
+            f"PLAXIS answered {reply!r}, and ΣMsf in phase {phase} is exactly the saved one. "
+            "Unless this sample has the project's own values, it was not calculated."
+            for phase in calculation.phases
+            if phase.kind == "safety" and reply not in self._sound_replies
+        ]
 
 
-def _status(connection: Connection, phase: Phase) -> _Status:
-    proxy = require_object(connection, phase.name)
-    _, result = require_property(connection, proxy, "CalculationResult", phase.name)
-    return _Status(
-        result=connection.value(result),
-        marked=bool(read(connection, proxy, "ShouldCalculate")),
-        log=str(read(connection, proxy, "LogInfo") or "").strip(),
-        fraction=as_number(read(connection, proxy, "Reached.SumMstage")),
-        msf=as_number(read(connection, proxy, "Reached.SumMsf")),
-    )
+def mark(connection: Connection, phases: Sequence[Phase]) -> None:
+    """Mark these phases for calculation."""
+    addresses = [Address(phase.name, "ShouldCalculate") for phase in phases]
+    marks = connection.gather(lambda address: address.find(connection), addresses)
+    for reply in connection.commands([("set", each, True) for each in marks]):
+        if isinstance(reply, Refused):
+            raise reply
+
+
+def _from(first: Collection[Phase], phases: Sequence[Phase]) -> set[Phase]:
+    """Return the phases `first`, with all among `phases` that come after one of them."""
+    found = {phase.name: phase for phase in first}
+    for phase in phases:
+        if phase.previous in found:
+            found[phase.name] = phase
+    return set(found.values())
+
+
+def _statuses(connection: Connection, phases: Sequence[Phase]) -> dict[str, _Status]:
+    def status(phase: Phase) -> _Status:
+        proxy = require_object(connection, phase.name)
+        paths = ("ShouldCalculate", "LogInfo", "Reached.SumMstage", "Reached.SumMsf")
+        readers = [partial(read, connection, proxy, path) for path in paths]
+        result = Address(phase.name, "CalculationResult").find(connection)
+        readers.append(partial(connection.value, result))
+        marked, log, fraction, msf, outcome = connection.gather(call, readers)
+        return _Status(
+            outcome, bool(marked), str(log or "").strip(), as_number(fraction), as_number(msf)
+        )
+
+    names = [phase.name for phase in phases]
+    return dict(zip(names, connection.gather(status, phases), strict=True))
 
 
 def _failure(

@@ -3,23 +3,31 @@
 import importlib
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from pydantic import SecretStr
 
 from adapters.errors import Fault, SetupError
+from adapters.plaxis.batching import Batcher
 
 # One of the client's remote objects. Test it with `is None`: its truth value costs a request.
 Proxy: TypeAlias = Any
+# A command's name, followed by its arguments. An object's own command has that object first.
+Command: TypeAlias = tuple[Any, ...]
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 LOOPBACK = "127.0.0.1"
 _REFUSAL = "Unsuccessful command:"
 _CLIENT_MODULES = ("encryption", "plxscripting")
+# These commands change numbers only, so every object that was found before them is still the same.
+_KEEP_OBJECTS = ("set", "move", "movepoint")
 
 
 class Refused(Fault):
@@ -108,12 +116,27 @@ class Connection:
         self._server, self._global = new_server(
             LOOPBACK, port, timeout=0, request_timeout=timeout, password=password.get_secret_value()
         )
-        self._server.connection.session.trust_env = False
-        self._server.connection.logger = recorder
-        self._timeout = timeout
+        self._http = self._server.connection
+        self._http.session.trust_env = False
+        self._http.logger = recorder
+        self._server.connection = self._batcher = Batcher(self._http, _is_silence)
+        self.port, self._timeout = port, timeout
+        self._found: dict[Hashable, Proxy] = {}
+        self._unbatched_commands = 0
+
+    @property
+    def requests(self) -> int:
+        """How many requests it has made."""
+        return int(self._http.requests_count)
+
+    @property
+    def refused_batches(self) -> int:
+        """How often PLAXIS did not take several commands or questions in one request."""
+        return self._batcher.refused_batches + self._unbatched_commands
 
     def close(self) -> None:
-        self._server.connection.session.close()
+        """Close the socket. A later request opens a new one."""
+        self._http.session.close()
 
     def is_listening(self) -> bool:
         with self._request():
@@ -124,43 +147,72 @@ class Connection:
         with self._request():
             return str(self._server.server_full_name or "")
 
-    def commands(self) -> list[str]:
+    def global_commands(self) -> list[str]:
         with self._request():
             return dir(self._global)
 
     def open(self, project: Path, timeout: float) -> None:
-        with self._request(timeout):
+        with self._change(timeout):
             self._server.open(str(project))
 
     def new_project(self, timeout: float) -> None:
-        with self._request(timeout):
+        with self._change(timeout):
             self._server.new()
 
     def close_project(self) -> None:
-        with self._request():
+        with self._change():
             self._server.close()
 
-    def command(
-        self, name: str, *arguments: object, owner: Proxy = None, timeout: float | None = None
-    ) -> Any:
-        """A global command, or one that only its `owner` lists."""
-        with self._request():
-            command = getattr(self._global if owner is None else owner, name, None)
-        if command is None:
-            raise Refused(f"there is no command {name!r} in this mode")
-        with self._request(timeout):
-            return command(*arguments)
+    def command(self, name: str, *arguments: object, timeout: float | None = None) -> Any:
+        """Send one command, and return its reply."""
+        return self.line(self._as_line((name, *arguments)), timeout)
 
     def line(self, text: str, timeout: float | None = None) -> Any:
-        """A command as it would be typed. It need not be listed, so no project need be open."""
-        with self._request(timeout):
+        """Send one command as it would be typed, and return its reply."""
+        with self._change(timeout, [text]):
             return self._server.call_and_handle_command(text)
+
+    def commands(self, commands: Sequence[Command]) -> list[Any]:
+        """Send commands together, and return the reply to each. A refusal is returned, not raised.
+
+        If PLAXIS turns the batch away, the commands are sent again singly. So a command that must
+        not be carried out twice needs a check of its effect.
+        """
+        lines = [self._as_line(command) for command in commands]
+        replies: list[Any] = []
+        size = len(lines)
+        while batch := lines[len(replies) :][:size]:
+            try:
+                # PLAXIS may stop at a refused command. The next batch then has the rest.
+                replies += self._send(batch)
+            except BadReply:
+                if len(batch) == 1:
+                    raise
+                self._unbatched_commands += 1
+                size = 1
+        return replies
+
+    def gather(self, read: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """Return `read` of each item, with the questions about all of them in shared requests.
+
+        `read` must not send a command or have any other effect, since it may be called repeatedly.
+        """
+        readers = [partial(read, item) for item in items]
+        with self._request():
+            return self._batcher.gather(readers)
+
+    def remembered(self, key: Hashable, search: Callable[[], Value]) -> Value:
+        """Return what `search` finds. It is only called again once the objects may have changed."""
+        if self._found.get(key) is None:
+            self._found[key] = search()
+        found: Value = self._found[key]
+        return found
 
     def find(self, name: str) -> Proxy | None:
         """The object of that name in the current mode."""
         try:
             with self._request():
-                return self._server.get_named_object(name)
+                return self.remembered(name, lambda: self._server.get_named_object(name))
         except Refused:
             return None
 
@@ -212,13 +264,46 @@ class Connection:
                     return str(chosen.strvalue)
             return str(getattr(chosen, "value", chosen))
 
+    def _as_line(self, command: Command) -> str:
+        with self._request():
+            return str(
+                self._server.input_proc.create_method_call_cmd(None, command[0], command[1:])
+            )
+
+    def _send(self, lines: list[str]) -> list[Any]:
+        with self._change(None, lines):
+            feedbacks = [each["feedback"] for each in self._server.call_commands(*lines)]
+        if not 0 < len(feedbacks) <= len(lines):
+            raise BadReply(f"PLAXIS gave {len(feedbacks)} replies to {len(lines)} commands")
+        replies = []
+        for feedback in feedbacks:
+            try:
+                with self._request():
+                    replies.append(self._server.result_handler.handle_commands_response(feedback))
+            except Refused as refusal:
+                replies.append(refusal)
+        return replies
+
+    @contextmanager
+    def _change(self, timeout: float | None = None, lines: Sequence[str] = ()) -> Iterator[None]:
+        if not lines or any(line.partition(" ")[0] not in _KEEP_OBJECTS for line in lines):
+            self._found.clear()
+        with self._request(timeout):
+            yield
+
     @contextmanager
     def _request(self, timeout: float | None = None) -> Iterator[None]:
-        limit = self._server.connection.request_timeout = timeout or self._timeout
+        limit = self._http.request_timeout = timeout or self._timeout
         try:
             yield
+        except (Fault, SetupError):
+            raise
         except Exception as error:
             raise _translate(error, limit) from None
+
+
+def _is_silence(error: Exception) -> bool:
+    return isinstance(_translate(error, 0), Silent)
 
 
 def _translate(error: Exception, timeout: float) -> Fault:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from adapters.plaxis.phases import Phase
 from adapters.plaxis.settings import PlaxisSettings
+from adapters.plaxis.usage import BOREHOLES, Uses
 from adapters.units import Units
 
 
@@ -25,6 +26,8 @@ class MaterialDescription:
         properties: The numeric ones.
         model: The number and name of a soil's model, if PLAXIS tells.
         used_in: The phases in which an active soil has it. None if PLAXIS does not tell.
+        interfaces_in: The phases in which an active interface has it as its own material.
+        drainage: PLAXIS's name for a soil's drainage type, in lower case, if it tells.
     """
 
     label: str
@@ -32,6 +35,8 @@ class MaterialDescription:
     properties: tuple[PropertyDescription, ...]
     model: tuple[int, str] | None
     used_in: frozenset[str] | None
+    interfaces_in: frozenset[str] = frozenset()
+    drainage: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class ProjectDescription:
         settings: How the project was reached. Its paths are relative to `folder`.
         program: The product and version, as the server states them.
         phases: Each comes after the one that it starts from.
+        water: By a water level's name, the phases that use it. None if PLAXIS does not tell.
     """
 
     settings: PlaxisSettings
@@ -66,3 +72,10 @@ class ProjectDescription:
     materials: tuple[MaterialDescription, ...]
     phases: tuple[Phase, ...]
     structures: tuple[StructureDescription, ...]
+    water: Uses | None = None
+
+    def users_of(self, water: StructureDescription) -> frozenset[str] | None:
+        """Return the phases that use a water level or a borehole, or None if that is not known."""
+        if self.water is None:
+            return None
+        return self.water.get(BOREHOLES if water.kind == "Borehole" else water.name, frozenset())

@@ -14,12 +14,13 @@ from adapters.plaxis.description import (
     PropertyDescription,
     StructureDescription,
 )
-from adapters.plaxis.materials import Material, label_of, read_materials
+from adapters.plaxis.materials import Material, read_materials
 from adapters.plaxis.measures import read_units
 from adapters.plaxis.phases import PhaseTree
 from adapters.plaxis.session import Session
 from adapters.plaxis.settings import PlaxisSettings
-from adapters.plaxis.slots import PlainSlot, staged_value
+from adapters.plaxis.slots import staged_value
+from adapters.plaxis.usage import Usage, read_usage
 from adapters.plaxis.workspace import require_project
 from adapters.plaxis.writing import refusal_to_write
 
@@ -40,9 +41,9 @@ def inspect_project(settings: PlaxisSettings, folder: Path) -> ProjectDescriptio
         tree = PhaseTree(connection)
         phases, units = tuple(tree.in_order()), read_units(connection)
         lineages = {phase.name: tree.proxies(connection, phase) for phase in phases}
-        uses = _uses_of_soils(connection, lineages)
+        usage = read_usage(connection, tree, phases)
         structures = _features(connection, lineages)
-        materials = tuple(_material(connection, m, uses) for m in read_materials(connection))
+        materials = tuple(_material(connection, m, usage) for m in read_materials(connection))
         for mode, kind in (("flow", "UserWaterLevel"), ("soil", "Borehole")):
             with suppress(Refused):
                 connection.command(f"goto{mode}", timeout=settings.start_timeout)
@@ -58,42 +59,36 @@ def inspect_project(settings: PlaxisSettings, folder: Path) -> ProjectDescriptio
         materials=materials,
         phases=phases,
         structures=tuple(structures),
+        water=usage.water,
     )
 
 
-def _uses_of_soils(connection: Connection, lineages: Lineages) -> dict[str, set[str]]:
-    """By a material's label, the phases in which an active cluster has it."""
-    uses = defaultdict(set)
-    for soil in connection.items(connection.find("Soils")):
-        prop = names.find_property(connection, soil, "Material")
-        if prop is None or not connection.is_staged(prop):
-            return {}
-        for phase, lineage in lineages.items():
-            material = staged_value(connection, prop, lineage)
-            if material is not None and loads.is_on(connection, soil, "Active", lineage):
-                uses[label_of(connection, material)].add(phase)
-    return dict(uses)
-
-
-def _material(
-    connection: Connection, material: Material, uses: dict[str, set[str]]
-) -> MaterialDescription:
+def _material(connection: Connection, material: Material, usage: Usage) -> MaterialDescription:
     kind = str(names.read(connection, material.proxy, "TypeName"))
     model = names.find_property(connection, material.proxy, "SoilModel")
     named = None if model is None else (connection.value(model), connection.choice(model))
-    numbers = {
-        name: number
+    plain = {
+        name: prop
         for name, prop in material.properties.items()
-        if not connection.is_choice(prop)
-        and prop is not model
-        and (number := as_number(connection.value(prop))) is not None
+        if not connection.is_choice(prop) and prop is not model
     }
     properties = []
-    for name, value in numbers.items():
-        refusal = refusal_to_write(PlainSlot(connection, name, material.properties[name]), value)
-        properties.append(PropertyDescription(name, value, writable=not refusal))
-    used_in = frozenset(uses.get(material.label, ())) if uses and kind == "SoilMat" else None
-    return MaterialDescription(material.label, kind, tuple(properties), named, used_in)
+    for name, value in zip(plain, connection.gather(connection.value, plain.values()), strict=True):
+        if (number := as_number(value)) is not None:
+            refusal = refusal_to_write(material.slot(connection, name), number)
+            properties.append(PropertyDescription(name, number, writable=not refusal))
+    used_in = None
+    if usage.soils and kind == "SoilMat":
+        used_in = usage.soils.get(material.label, frozenset())
+    return MaterialDescription(
+        material.label,
+        kind,
+        tuple(properties),
+        named,
+        used_in,
+        interfaces_in=(usage.interfaces or {}).get(material.label, frozenset()),
+        drainage=loads.chosen(connection, material.proxy, "DrainageType", []),
+    )
 
 
 def _features(connection: Connection, lineages: Lineages) -> list[StructureDescription]:

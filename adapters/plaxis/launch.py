@@ -32,14 +32,21 @@ def command_for(executable: str, arguments: list[str], folder: Path) -> Command:
         # From our own root, so that it is found without installing and no user's file shadows it.
         root = Path(__file__).resolve().parents[2]
         return Command([sys.executable, "-m", "mock_fem.standin", *arguments], root)
-    if (folder / executable).is_file():
-        return Command([str((folder / executable).absolute()), *arguments], folder)
-    if found := shutil.which(executable):
-        return Command([found, *arguments], folder)
+    found = folder / executable if (folder / executable).is_file() else shutil.which(executable)
+    if found:
+        # Input starts in its own folder, as from the Start menu. An argument may name a file from
+        # the study's folder.
+        words = [str((folder / a).absolute()) if _is_file(folder, a) else a for a in arguments]
+        program = Path(found).absolute()
+        return Command([str(program), *words], program.parent)
     raise SetupError(
         f"model.executable: there is no program {executable}. Give the full path of "
         "Plaxis2DXInput.exe or Plaxis3DInput.exe, in single quotes."
     )
+
+
+def _is_file(folder: Path, argument: str) -> bool:
+    return os.path.isfile(folder / argument)  # noqa: PTH113  # this one takes any text
 
 
 def free_port() -> int:
@@ -115,3 +122,10 @@ def installed() -> str | None:
     root = Path(os.environ.get("PROGRAMFILES", "/no such folder"))
     patterns = "Seequent/PLAXIS 2D*/Plaxis2DXInput.exe", "Bentley/*/PLAXIS 2D*/Plaxis2DXInput.exe"
     return next((str(max(found)) for each in patterns if (found := list(root.glob(each)))), None)
+
+
+def installed_client() -> Path | None:
+    """Return the folder of the newest client that came with PLAXIS, if there is one."""
+    root = Path(os.environ.get("PROGRAMDATA", "/no such folder"))
+    pattern = "*/PLAXIS Python Distribution*/python/Lib/site-packages/plxscripting"
+    return max((package.parent for package in root.glob(pattern)), default=None)

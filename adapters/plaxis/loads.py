@@ -25,7 +25,7 @@ def is_on(connection: Connection, piece: Proxy, switch: str, lineage: list[Proxy
 
 def components(connection: Connection, piece: Proxy, lineage: list[Proxy]) -> dict[str, Proxy]:
     """The properties that make up the load in the last phase. The others hold unused numbers."""
-    distribution = _distribution(connection, piece, lineage)
+    distribution = chosen(connection, piece, "Distribution", lineage)
     kinds = [_PERPENDICULAR if "perpendicular" in distribution else _ALONG_AXES]
     kinds += [] if distribution else [_PERPENDICULAR]
     is_even = distribution in ("uniform", "perpendicular")
@@ -45,12 +45,12 @@ def other_end(name: str) -> str:
     return {"start": f"{stem}_end", "end": f"{stem}_start"}.get(end, name)
 
 
-def _distribution(connection: Connection, piece: Proxy, lineage: list[Proxy]) -> str:
-    """The enumeration's own name for it, which no language changes. Empty if it is not known."""
-    if (prop := names.find_property(connection, piece, "Distribution")) is None:
+def chosen(connection: Connection, piece: Proxy, name: str, lineage: list[Proxy]) -> str:
+    """Return an enumeration's own name for its value, which no language changes, if it is known."""
+    if (prop := names.find_property(connection, piece, name)) is None:
         return ""
     with suppress(BadReply):
         for phase in reversed(lineage) if connection.is_staged(prop) else [None]:
-            if (chosen := connection.choice(prop, phase)) and not chosen.isdecimal():
-                return chosen.casefold()
+            if (value := connection.choice(prop, phase)) and not value.isdecimal():
+                return value.casefold()
     return ""

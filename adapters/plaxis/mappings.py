@@ -1,5 +1,6 @@
 """The entries of [model.inputs] and [model.outputs]."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, WrapValidator, model_validator
@@ -139,6 +140,9 @@ class Reading(Settings):
     def definition(self) -> dict[str, Any]:
         result = f"Reached.{self.reached()}" if self.reached() else self.result
         return self.model_dump(exclude_defaults=True) | {"result": result.casefold()}
+
+    def is_displacement(self) -> bool:
+        return re.fullmatch(r"\w+\.P?U(x|y|z|tot)", self.result, re.IGNORECASE) is not None
 
     def is_safety_factor(self) -> bool:
         return (self.reached() or "").casefold() == "summsf"

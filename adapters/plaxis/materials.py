@@ -1,11 +1,11 @@
 """The project's materials: which parameters depend on each other, and what PLAXIS rejects."""
 
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from adapters.errors import SetupError
 from adapters.plaxis import names
 from adapters.plaxis.client import BadReply, Connection, Proxy, Refused, as_number, single
+from adapters.plaxis.slots import PlainSlot
 
 # Up to V21, one property served for several of today's.
 _SHARED = {"nuur": "nu", "nuu": "nu"}
@@ -14,16 +14,32 @@ _SHARED_IF_FRICTIONLESS = {"suref": "cref", "suinc": "cinc"}
 # Stiffnesses whose ratios PLAXIS limits.
 HARDENING = ("E50Ref", "EOedRef", "EURRef", "G0Ref")
 COMPRESSION = ("lambdaModified", "kappaModified", "muModified")
+STIFFNESSES = ("ERef", "GRef", "EInc", "GURsUARatio", *HARDENING, *COMPRESSION)
+STRENGTHS = ("phi", "cRef", "cInc", "sURef", "sUInc", "sUARef", "sUAInc")
+PERMEABILITIES = ("PermHorizontalPrimary", "PermHorizontalSecondary", "PermVertical")
 
 
 @dataclass(frozen=True)
 class Material:
+    """A material in the open project. `index` is its place in the project's list of materials."""
+
     label: str
+    index: int
     proxy: Proxy
     properties: dict[str, Proxy]
 
+    @property
+    def is_legacy(self) -> bool:
+        """Whether it has the property names of V21 and earlier."""
+        return "Identification" not in self.properties
+
+    def slot(self, connection: Connection, name: str, label: str = "") -> PlainSlot:
+        """Return the slot of a property, given PLAXIS's own spelling of its name."""
+        address = names.Address("Materials", name, self.index)
+        return PlainSlot(connection, label or f"{name} of material {self.label!r}", address)
+
     def spelling(self, connection: Connection, name: str) -> str | None:
-        if (found := names.spelling(name, self.properties)) or "Identification" in self.properties:
+        if (found := names.spelling(name, self.properties)) or not self.is_legacy:
             return found
         shared = dict(_SHARED)
         # With friction, cref is an effective cohesion, and must not pass for undrained strength.
@@ -33,10 +49,12 @@ class Material:
 
 
 def read_materials(connection: Connection) -> list[Material]:
-    return [
-        Material(label_of(connection, item), item, connection.properties(item))
-        for item in connection.items(connection.find("Materials"))
-    ]
+    def read(index: int) -> Material:
+        item = items[index]
+        return Material(label_of(connection, item), index, item, connection.properties(item))
+
+    items = connection.items(connection.find("Materials"))
+    return connection.gather(read, range(len(items)))
 
 
 def label_of(connection: Connection, material: Proxy) -> str:
@@ -53,38 +71,15 @@ def require_material(materials: list[Material], label: str) -> Material:
     return matches[0]
 
 
-def left_behind(
-    connection: Connection, material: Material, written: Collection[str]
-) -> Iterator[str]:
-    """Warnings about parameters that should move with the written ones, and do not."""
+def validation(connection: Connection, index: int) -> str:
+    """Return what PLAXIS says about the errors in the material at this place in the list.
 
-    def has(name: str) -> bool:
-        return bool(as_number(names.read(connection, material.proxy, name)))
-
-    for group in (HARDENING, COMPRESSION):
-        moved = [name for name in group if names.spelling(name, written)]
-        if moved and (fixed := [name for name in group if name not in moved and has(name)]):
-            yield (
-                f"In material {material.label!r} the study sets {' and '.join(moved)}, but not "
-                f"{' or '.join(fixed)}. Their ratios then change, and samples that PLAXIS rejects "
-                'count against β. Derive one from the other, or scale them all with by = "factor".'
-            )
-    is_manual = names.read(connection, material.proxy, "UseDefaults") is False and has("K0NC")
-    if is_manual and names.spelling("phi", written) and not names.spelling("K0NC", written):
-        yield (
-            f"In material {material.label!r} the study sets phi, but K0NC is manual and stays as "
-            "it is. PLAXIS rejects a pair that do not suit, which counts against β. "
-            'Add an input for K0NC, such as "1 - sin(radians(phi))".'
-        )
-
-
-def validation(connection: Connection, material: Material) -> str:
-    """What PLAXIS says of a material's errors. The form of that is not known, nor the language.
-
-    So a sample's errors show as an answer that differs from the one for the saved material.
+    The form and the language of that answer are not known. So a sample's errors show as an answer
+    that differs from the one for the saved material.
     """
+    material = connection.items(connection.find("Materials"))[index]
     try:
-        return str(single(connection.command("validate", material.proxy, "errors"))).strip()
+        return str(single(connection.command("validate", material, "errors"))).strip()
     except Refused as refusal:
         return str(refusal)
     except BadReply:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from adapters.errors import SetupError
@@ -20,6 +21,7 @@ _SYNONYMS = (
     ("summsf", "reachedmsf"),
     ("summstage", "reachedmstage"),
     ("n", "anchorforce2d", "anchorforce3d"),
+    ("embeddedbeam", "embeddedbeamrow"),
 )
 _OTHER_NAMES = {name: group for group in _SYNONYMS for name in group}
 
@@ -39,14 +41,41 @@ FEATURE_LISTS = (
 _WIDEST_GAP = 20  # in the numbers of a feature's pieces
 
 
+@dataclass(frozen=True)
+class Address:
+    """Where a property is. Unlike a proxy, it holds each time that the project is opened.
+
+    Attributes:
+        owner: The name of an object or, with `index`, of the list that holds the object.
+    """
+
+    owner: str
+    path: str
+    index: int | None = None
+
+    def find(self, connection: Connection) -> Proxy:
+        return connection.remembered(self, lambda: self._search(connection))
+
+    def _search(self, connection: Connection) -> Proxy:
+        owner = require_object(connection, self.owner)
+        if self.index is not None:
+            owner = connection.items(owner)[self.index]
+        return require_property(connection, owner, self.path, self.owner)[1]
+
+
 def spelling(name: str, names: Collection[str]) -> str | None:
     """How `names` spell `name`, if they hold it."""
     if name in names:
         return name
     by_folded = {known.casefold(): known for known in names}
     folded = name.casefold()
-    tried = (folded, *_OTHER_NAMES.get(folded, ()))
-    return next((by_folded[each] for each in tried if each in by_folded), None)
+    for other in (folded, *_OTHER_NAMES.get(folded, ())):
+        if other in by_folded:
+            return by_folded[other]
+    # M_EnvelopeMax2D became MEnvelopeMax2D, and M11_EnvelopeMax became M11EnvelopeMax.
+    bare = folded.replace("_", "")
+    matches = [known for key, known in by_folded.items() if key.replace("_", "") == bare]
+    return matches[0] if len(matches) == 1 else None
 
 
 @contextmanager
@@ -96,15 +125,17 @@ def read(connection: Connection, owner: Proxy, path: str) -> Any:
     return None if prop is None else connection.value(prop)
 
 
-def listed(connection: Connection, list_name: str) -> dict[str, Proxy]:
-    """The objects in one of the project's lists, by name."""
-    objects = connection.items(connection.find(list_name))
-    return {str(read(connection, item, "Name")): item for item in objects}
+def listed(connection: Connection, *list_names: str) -> dict[str, Proxy]:
+    """The objects in some of the project's lists, by name."""
+    lists = connection.gather(lambda name: connection.items(connection.find(name)), list_names)
+    objects = [item for items in lists for item in items]
+    found = connection.gather(lambda item: str(read(connection, item, "Name")), objects)
+    return dict(zip(found, objects, strict=True))
 
 
 def require_object(connection: Connection, name: str, *lists: str) -> Proxy:
     if (found := connection.find(name)) is None:
-        known = [known for list_name in lists for known in listed(connection, list_name)]
+        known = listed(connection, *lists)
         raise SetupError(f"the project has no object {name!r}. {hint(name, known)}")
     return found
 
@@ -112,9 +143,7 @@ def require_object(connection: Connection, name: str, *lists: str) -> Proxy:
 def pieces(connection: Connection, name: str) -> dict[str, Proxy]:
     """LineLoad_1_1, LineLoad_1_2 and so on for LineLoad_1, or else the object itself."""
     pattern = re.compile(re.escape(name) + r"_\d+", re.IGNORECASE)
-    features: dict[str, Proxy] = {}
-    for list_name in FEATURE_LISTS:
-        features |= listed(connection, list_name)
+    features = listed(connection, *FEATURE_LISTS)
     # The numbers can have gaps, so counting up is only for objects that no list holds.
     found = {known: piece for known, piece in features.items() if pattern.fullmatch(known)}
     if not found:

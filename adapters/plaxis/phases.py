@@ -18,9 +18,14 @@ _KINDS = {
     6: "consolidation",
     7: "safety",
     8: "dynamic",
+    9: "flow only",
     10: "coupled",
     12: "dynamic",
 }
+Flow = Literal["steady", "transient", "consolidation", "coupled"]
+# By DeformCalcType, and otherwise by PorePresCalcType. The numbers are the command reference's.
+_FLOW_BY_TYPE: dict[int, Flow] = {6: "consolidation", 10: "coupled", 12: "coupled"}
+_FLOW_BY_PRESSURE: dict[int, Flow] = {2: "steady", 3: "transient"}
 Loading = Literal["target", "incremental"]
 _LOADINGS: dict[int, Loading] = {4: "target", 5: "incremental"}
 _NO_APPROACH = ("", "none", "0", "-1", "false")
@@ -36,6 +41,7 @@ class Phase:
         previous: The name of the phase that it starts from.
         loading: How a safety phase reduces the strength, if PLAXIS tells.
         approach: Its design approach. Empty if it has none, and None if Input does not tell.
+        flows: The ways in which water flows in it. With any, it depends on permeability.
     """
 
     name: str
@@ -44,6 +50,7 @@ class Phase:
     previous: str | None
     loading: Loading | None = None
     approach: str | None = None
+    flows: frozenset[Flow] = frozenset()
 
     def __str__(self) -> str:
         return self.name if self.label == self.name else f"{self.label!r} ({self.name})"
@@ -51,10 +58,9 @@ class Phase:
 
 class PhaseTree:
     def __init__(self, connection: Connection) -> None:
-        self.phases = {
-            name: _describe(connection, name, proxy)
-            for name, proxy in listed(connection, "Phases").items()
-        }
+        proxies = listed(connection, "Phases")
+        phases = connection.gather(lambda name: _describe(connection, name, proxies[name]), proxies)
+        self.phases = {phase.name: phase for phase in phases}
         if len(self.phases) < 2 and not connection.items(connection.find("Materials")):
             raise SetupError(
                 "the project opened empty. PLAXIS does that when the data folder is damaged; "
@@ -115,7 +121,14 @@ def _describe(connection: Connection, name: str, proxy: Proxy) -> Phase:
         previous=None if previous is None else str(read(connection, previous, "Name")),
         loading=_loading(connection, proxy) if kind == "safety" else None,
         approach=_approach(connection, proxy),
+        flows=frozenset() if kind == "safety" else _flows(connection, proxy),
     )
+
+
+def _flows(connection: Connection, phase: Proxy) -> frozenset[Flow]:
+    by_type = _FLOW_BY_TYPE.get(read(connection, phase, "DeformCalcType"))
+    by_pressure = _FLOW_BY_PRESSURE.get(read(connection, phase, "PorePresCalcType"))
+    return frozenset(flow for flow in (by_type, by_pressure) if flow)
 
 
 def _loading(connection: Connection, phase: Proxy) -> Loading | None:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from adapters.plaxis.mappings import By
-from adapters.plaxis.materials import Material
 from adapters.plaxis.slots import Slot
 
 
@@ -33,12 +32,12 @@ class Plan:
         written: The slots that take an input, by label.
         kept: The slots that PLAXIS might change along with those, with the value to keep.
         implied: The slots in safety phases that should take an input by themselves.
-        materials: Those that are written to, by label.
+        parameters: By a material's label, each property that is written, with its input.
         warnings: What the inputs do to the project that the user may not expect.
     """
 
     written: dict[str, Link] = field(default_factory=dict)
     kept: dict[str, tuple[Slot, float]] = field(default_factory=dict)
     implied: list[Link] = field(default_factory=list)
-    materials: dict[str, Material] = field(default_factory=dict)
+    parameters: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -3,21 +3,24 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
 from adapters.contract import Outputs
 from adapters.errors import Fault, SetupError
 from adapters.plaxis import names, safety
-from adapters.plaxis.client import Connection, Refused, Silent, as_number, single
+from adapters.plaxis.client import Command, Connection, Proxy, Refused, as_number, single
 from adapters.plaxis.mappings import Reading
 from adapters.plaxis.names import blame
-from adapters.plaxis.phases import Phase, PhaseTree
-from adapters.plaxis.session import Session
+from adapters.plaxis.phases import OK, Phase, PhaseTree
 from adapters.plaxis.settings import PlaxisSettings
+from adapters.plaxis.viewer import NoOutput, Viewer
+from adapters.rehearsal import Remark
 
 _OVER_ALL_STEPS = re.compile("envelope|(min|max)(2d|3d)?$", re.IGNORECASE)
-_DISPLACEMENT = re.compile(r".*\.P?U(x|y|z|tot)", re.IGNORECASE)
 
 
 def phases_of(settings: PlaxisSettings, tree: PhaseTree, axes: str) -> dict[str, Phase]:
@@ -33,93 +36,138 @@ def phases_of(settings: PlaxisSettings, tree: PhaseTree, axes: str) -> dict[str,
     return phases
 
 
-def doubts(readings: Mapping[str, Reading], phases: Mapping[str, Phase]) -> Iterator[str]:
-    """Warnings that follow from where the outputs are read."""
+def remarks_on(readings: Mapping[str, Reading], phases: Mapping[str, Phase]) -> Iterator[Remark]:
+    """Yield the warnings that follow from where an output is read, if the study uses it."""
     for name, reading in readings.items():
         phase, result = phases[name], reading.result
         if reading.reached():
             continue
         # Settlement goes on to the end of consolidation, but a force need not.
         may_peak = phase.kind in ("dynamic", "coupled") or (
-            phase.kind == "consolidation" and not _DISPLACEMENT.fullmatch(result)
+            phase.kind == "consolidation" and not reading.is_displacement()
         )
         if phase.kind == "safety":
-            yield (
+            message = (
                 f"{name} is read in the safety phase {phase}, at reduced strength. "
                 "Displacements there have no physical meaning."
             )
         elif may_peak and not _OVER_ALL_STEPS.search(result):
-            yield (
+            message = (
                 f"{name} is read at the last step of the {phase.kind} phase {phase}. If it peaks "
-                "earlier, β is too high. Read an envelope, such as Plate.M_EnvelopeMax2D."
+                "earlier, β is too high. Read an envelope, such as Plate.MEnvelopeMax2D."
+            )
+        else:
+            continue
+        yield Remark(message, [name], is_blocking=True)
+
+
+class Reader:
+    """Reads a study's outputs: those that Input has from Input, and the rest from Output."""
+
+    def __init__(self, settings: PlaxisSettings, viewer: Viewer) -> None:
+        self._readings, self._viewer = settings.outputs, viewer
+        self._curves = safety.Curves(settings)
+
+    def check_names(self, connection: Connection, phases: Mapping[str, Phase]) -> None:
+        """Raise `SetupError` for a wrong name, as far as the project's saved results can tell."""
+
+        def has_results(phase: Phase) -> bool:
+            return bool(
+                names.read(connection, connection.find(phase.name), "CalculationResult") == OK
             )
 
-
-def read_outputs(session: Session, connection: Connection, phases: Mapping[str, Phase]) -> Outputs:
-    """Those in `phases`: what Input has, and from Output only the rest. NaN is no number."""
-    settings = session.settings
-    values = {}
-    for name in phases:
-        if reached := settings.outputs[name].reached():
-            with blame(f"model.outputs.{name}"):
-                values[name] = _reached(connection, phases[name], reached)
-    remaining = [name for name in phases if name not in values]
-    warnings = []
-
-    factors = dict.fromkeys(phases[n] for n in values if settings.outputs[n].is_safety_factor())
-    curves = [] if settings.safety_check == "off" else list(factors)
-    if settings.safety_check == "auto" and not remaining:
-        tolerance = settings.safety_tolerance
-        curves = [
-            phase
-            for phase in curves
-            if not safety.last_step_is_level(connection, connection.find(phase.name), tolerance)
-        ]
-
-    found: dict[Phase, list[float]] = {}
-    if remaining or (curves and session.viewer.gives_steps):
-        first = phases[remaining[0]] if remaining else curves[0]
+        saved = {name: phase for name, phase in phases.items() if has_results(phase)}
+        self._from_input(connection, saved)
+        in_output = [name for name in phases if not self._readings[name].reached()]
+        if not (saved and in_output):
+            return
         try:
-            with session.viewer.output(connection, first) as output:
-                for name in remaining:
+            with self._viewer.output(connection, next(iter(saved.values()))) as output:
+                for name in in_output:
                     with blame(f"model.outputs.{name}"):
-                        values[name] = _result(output, phases[name], settings.outputs[name])
-                found = {phase: safety.read_curve(output, phase) for phase in curves}
-        except Fault as fault:
-            # Input has given the safety factors, so a missing curve costs only a warning.
-            if remaining or isinstance(fault, Silent):
-                raise
-        session.viewer.gives_steps = any(found.values())
-    for phase in curves:
-        if warning := safety.curve_warning(phase, found.get(phase, []), settings.safety_tolerance):
-            warnings.append(warning)
-    return Outputs(values, warnings)
+                        _result_type(output, self._readings[name])
+                        _check_structure(connection, output, self._readings[name].structure)
+        except Fault:
+            return  # the saved results may be damaged, and a run makes new ones
+
+    def read(self, connection: Connection, phases: Mapping[str, Phase]) -> Outputs:
+        """Return the outputs that `phases` names. NaN stands for anything that is not a number."""
+        values = self._from_input(connection, phases)
+        factors = {phases[n]: x for n, x in values.items() if self._readings[n].is_safety_factor()}
+        remaining = {name: phase for name, phase in phases.items() if name not in values}
+        curves: dict[Phase, list[float]] = {phase: [] for phase in self._curves.to_read(factors)}
+        if remaining or curves:
+            first = next(iter([*remaining.values(), *curves]))
+            read = partial(self._from_output, remaining, list(curves))
+            try:
+                found, curves = self._viewer.read(connection, first, read)
+                values |= found
+            except NoOutput as problem:
+                # Input has given the safety factors. If it never opens Output, a warning must do.
+                if remaining or not problem.is_refusal:
+                    raise
+        return Outputs(values, self._curves.warnings(factors, curves))
+
+    def _from_input(self, connection: Connection, phases: Mapping[str, Phase]) -> dict[str, float]:
+        def reached(name: str) -> float:
+            phase, path = phases[name], f"Reached.{self._readings[name].reached()}"
+            with blame(f"model.outputs.{name}"):
+                proxy = names.require_object(connection, phase.name)
+                _, prop = names.require_property(connection, proxy, path, f"phase {phase}")
+            return _number(connection.value(prop))
+
+        wanted = [name for name in phases if self._readings[name].reached()]
+        return dict(zip(wanted, connection.gather(reached, wanted), strict=True))
+
+    def _from_output(
+        self, phases: Mapping[str, Phase], curved: list[Phase], output: Connection
+    ) -> tuple[dict[str, float], dict[Phase, list[float]]]:
+        def command(name: str) -> Command:
+            with blame(f"model.outputs.{name}"):
+                return _command(output, phases[name], self._readings[name])
+
+        def value(name: str) -> float:
+            with blame(f"model.outputs.{name}"):
+                return _value(output, replies[name], phases[name], self._readings[name])
+
+        readers: list[Any] = [partial(command, name) for name in phases]
+        readers += [partial(safety.read_curve, output, phase) for phase in curved]
+        found = output.gather(call, readers)
+        commands, curves = found[: len(phases)], found[len(phases) :]
+        replies = dict(zip(phases, output.commands(commands), strict=True))
+        values = dict(zip(phases, output.gather(value, phases), strict=True))
+        return values, dict(zip(curved, curves, strict=True))
 
 
-def _reached(connection: Connection, phase: Phase, name: str) -> float:
-    proxy = names.require_object(connection, phase.name)
-    _, prop = names.require_property(connection, proxy, f"Reached.{name}", f"phase {phase}")
-    return _number(connection.value(prop))
-
-
-def _result(output: Connection, phase: Phase, reading: Reading) -> float:
-    described = f"{reading.result} in phase {phase}"
-    proxy = names.require_object(output, phase.name, "Phases")
+def _result_type(output: Connection, reading: Reading) -> Proxy:
     result_types = names.require_object(output, "ResultTypes")
-    _, result_type = names.require_property(output, result_types, reading.result, "Output")
-    try:
-        if reading.at is not None:
-            value = output.command("getsingleresult", proxy, result_type, tuple(reading.at))
-            return _at_point(single(value), f"{described} at {reading.at}")
-        scope = []
-        if reading.structure is not None:
-            scope.append(names.require_object(output, reading.structure, *names.FEATURE_LISTS))
-        found = output.command("getresults", *scope, proxy, result_type, reading.location)
-    except Refused as refusal:
-        raise SetupError(
-            f"Output has no {described}: {refusal} Is that part active in the phase?"
-        ) from None
-    if isinstance(found, str) or not (items := output.items(found)):
+    return names.require_property(output, result_types, reading.result, "Output")[1]
+
+
+def _check_structure(connection: Connection, output: Connection, name: str | None) -> None:
+    """Output may list only the structures of the phase that it shows, so Input is asked too."""
+    if name is not None and output.find(name) is None:
+        names.pieces(connection, name)
+
+
+def _command(output: Connection, phase: Phase, reading: Reading) -> Command:
+    scope = [reading.structure] if reading.structure else []
+    output.gather(output.find, [phase.name, *scope])  # in one request
+    proxy = names.require_object(output, phase.name, "Phases")
+    result_type = _result_type(output, reading)
+    if reading.at is not None:
+        return "getsingleresult", proxy, result_type, tuple(reading.at)
+    structure = [names.require_object(output, name, *names.FEATURE_LISTS) for name in scope]
+    return "getresults", *structure, proxy, result_type, reading.location
+
+
+def _value(output: Connection, reply: object, phase: Phase, reading: Reading) -> float:
+    described = f"{reading.result} in phase {phase}"
+    if isinstance(reply, Refused):
+        raise SetupError(f"Output has no {described}: {reply} Is that part active in the phase?")
+    if reading.at is not None:
+        return _at_point(single(reply), f"{described} at {reading.at}")
+    if isinstance(reply, str) or not (items := output.items(reply)):
         raise SetupError(f"Output has no {described}. Is that part active in the phase?")
     values = np.array([_number(item) for item in items])
     if reading.take == "max_abs":

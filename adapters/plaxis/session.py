@@ -1,6 +1,7 @@
 """One PLAXIS Input, launched or already running, with a private copy of the project."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -15,11 +16,17 @@ from adapters.plaxis.client import BadReply, Connection, Recorder, Silent, Undec
 from adapters.plaxis.owners import PortClaim
 from adapters.plaxis.settings import PlaxisSettings
 from adapters.plaxis.viewer import Viewer
-from adapters.plaxis.workspace import Progress, ProjectCopy, Workspace, choose_root
+from adapters.plaxis.workspace import Progress, ProjectCopy, Workspace, choose_root, saved_by
 
 _DEFAULT_PORT = 10000
 _LONGEST_PASSWORD = 56  # bytes in a Blowfish key
 _GRACE = 4.0  # twice this fits in the time that a worker allows for closing
+_STARTING_ADVICE = (
+    "Input may show a dialog at its start: a disclaimer, a request to sign in, or the offer to "
+    "restore a project. Start it by hand, answer any dialog, and close it. If that does not help, "
+    "start it by hand, start its server under Expert, Configure remote scripting server, and give "
+    "its port in place of the executable (--port on the command line)."
+)
 
 
 class Session:
@@ -48,8 +55,9 @@ class Session:
             self._command = launch.command_for(settings.executable, settings.arguments, folder)
         self._port = settings.port or _DEFAULT_PORT
         self._claim = PortClaim(self._port) if self._command is None else None
-        self.viewer = Viewer(self._connect, settings.start_timeout, may_be_open=not self._command)
+        self.viewer = Viewer(self._connect, settings.start_timeout, is_shared=not self._command)
         self._launched: launch.LaunchedInput | None = None
+        self._input: Connection | None = None
         self._responsive = False
         self._faulted = False
         root = choose_root(_within(folder, settings.work_folder), scratch)
@@ -61,12 +69,14 @@ class Session:
 
     @contextmanager
     def project(self, *, blank: bool = False) -> Iterator[Connection]:
-        """The project as it was saved, in staged construction mode, on a new connection.
+        """The project as it was saved, in staged construction mode.
 
         Opening it anew is what keeps a sample from depending on the one before. A `blank`
         project is a new one in its place.
         """
         is_sound = self._launched is not None and self._responsive and not self._launched.ending()
+        if not self._responsive:
+            self._input = None
         self._responsive, self._faulted = False, True
         if self._command is not None and not is_sound:
             self.stop_input()
@@ -75,7 +85,9 @@ class Session:
             raise self._unreachable(
                 f"another Coupler process ({rival}) is using the Input on port {self._port}"
             )
-        with closing(self._connect(self._port)) as connection:
+        # A new connection would have to ask for all of PLAXIS's enumerations again.
+        self._input = self._input or self._connect(self._port)
+        with closing(self._input) as connection:
             self._open(connection, blank)
             self.workspace.reach(Progress.OPENED)
             self._responsive, self._faulted = True, False
@@ -99,8 +111,9 @@ class Session:
 
     def stop_input(self) -> None:
         """Quit a launched Input, or have a running one let go of our copy."""
+        self._input = None
         if self._responsive:
-            with suppress(Fault), closing(self._connect(self._port, _GRACE)) as connection:
+            with suppress(Fault), closing(self._connect(self._port, timeout=_GRACE)) as connection:
                 # Quitting with a project open would make the next start offer to restore it.
                 with suppress(BadReply):
                     connection.close_project()
@@ -138,9 +151,10 @@ class Session:
         password = self._password.get_secret_value()
         return text.replace(password, "***") if password else text
 
-    def _connect(self, port: int, timeout: float | None = None) -> Connection:
+    def _connect(self, port: int, secured: bool = True, timeout: float | None = None) -> Connection:
+        password = self._password if secured else SecretStr("")
         timeout = timeout or self.settings.request_timeout
-        return Connection(self._new_server, port, self._password, timeout, self._recorder)
+        return Connection(self._new_server, port, password, timeout, self._recorder)
 
     def _launch(self, command: launch.Command) -> None:
         if self.settings.port is not None and launch.is_taken(self.settings.port):
@@ -157,12 +171,13 @@ class Session:
         if not launch.wait_until(lambda: launched.ending() or launch.is_taken(self._port), timeout):
             self.stop_input()
             raise self._unreachable(
-                f"PLAXIS Input did not start its server within {timeout:g} s. "
-                "It may be showing a dialog, such as the offer to restore a project after it was "
-                "stopped. Start it by hand, answer that and close it; or raise start_timeout."
+                f"PLAXIS Input did not start its server within {timeout:g} s (start_timeout). "
+                + _STARTING_ADVICE
             )
         if ending := launched.ending():
-            raise self._unreachable(ending)
+            if self.settings.is_about_licence(ending):
+                raise Unavailable(ending)
+            raise self._unreachable(f"{ending} {_STARTING_ADVICE}")
 
     def _open(self, connection: Connection, blank: bool) -> None:
         try:
@@ -183,19 +198,22 @@ class Session:
                     connection.close_project()
             connection.open(self.copy.untouched_copy(), self.settings.start_timeout)
         except BadReply as reply:
-            raise self._diagnose(connection, reply) from None
+            raise self._diagnose(connection, reply, blank) from None
         except Silent as silence:
-            raise self._unreachable(f"{silence} (Input on port {self._port})") from None
+            message = f"{silence} (Input on port {self._port})"
+            raise self._unreachable(message + ("" if blank else self._if_too_new())) from None
         connection.command("gotostages", timeout=self.settings.start_timeout)
 
-    def _diagnose(self, connection: Connection, reply: BadReply) -> SetupError | Unavailable:
+    def _diagnose(
+        self, connection: Connection, reply: BadReply, blank: bool
+    ) -> SetupError | Unavailable:
         lead = f"PLAXIS did not accept the password ({reply})."
         if not isinstance(reply, Undecipherable):
             if self.settings.is_about_licence(str(reply)):
                 return Unavailable(f"PLAXIS has no licence: {reply}")
             cause = f"PLAXIS could not open {self.settings.project}: {reply}"
             if not _turns_away_all(connection, reply):
-                return self._unreachable(cause)
+                return self._unreachable(cause + ("" if blank else self._if_too_new()))
             lead = f"{cause}. It says so to any request, so perhaps it did not accept the password."
         name = self.settings.password_env
         advice = (
@@ -207,6 +225,16 @@ class Session:
             else "The client may not suit this version: set client_folder to the one it came with."
         )
         return SetupError(f"{lead} {advice}")
+
+    def _if_too_new(self) -> str:
+        """Return an explanation if a newer PLAXIS than this one has saved the project."""
+        own, saved = re.search(r"/(\d+)\.(\d+)", self.program), saved_by(self._project)
+        if own is None or saved is None or saved <= (int(own[1]), int(own[2])):
+            return ""
+        return (
+            f". The project was saved by PLAXIS {saved[0]}.{saved[1]}, and this is PLAXIS "
+            f"{own[1]}.{own[2]}. Use the version that saved the project, or a newer one."
+        )
 
     def _unreachable(self, message: str) -> SetupError | Unavailable:
         """Worth waiting for if it worked earlier in this study, or lacks only a licence."""
@@ -231,7 +259,7 @@ def installation(settings: PlaxisSettings, folder: Path) -> str | None:
 def _turns_away_all(connection: Connection, reply: BadReply) -> bool:
     """With no project open another request may fail too, but then for its own reason."""
     try:
-        connection.commands()
+        connection.global_commands()
     except BadReply as second:
         return str(second) == str(reply)
     return False

@@ -1,12 +1,17 @@
-"""Single numbers in an open project, each of which can be written and read back."""
+"""Single numbers in a project, each of which can be written and read back.
+
+A slot goes by names, so it serves each time that the project is opened.
+"""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from adapters.errors import SetupError
-from adapters.plaxis.client import Connection, Proxy, Refused, as_number
+from adapters.plaxis.client import Command, Connection, Proxy, Refused, as_number
+from adapters.plaxis.names import Address, require_object
 
 
 def agree(first: float, second: float) -> bool:
@@ -22,11 +27,15 @@ class Slot(ABC):
     label: str
 
     @abstractmethod
-    def write(self, value: float) -> None:
-        """May raise `Refused`, and may also do nothing without a word."""
+    def command(self, value: float) -> Command:
+        """Return the command that usually writes this value. Nothing is changed yet."""
 
     @abstractmethod
     def _value(self) -> object: ...
+
+    def write(self, value: float) -> None:
+        """Write by any means. PLAXIS may raise `Refused`, and may also ignore the value."""
+        self.connection.command(*self.command(value))
 
     def read(self) -> float:
         value = self._value()
@@ -45,25 +54,31 @@ class Slot(ABC):
 
 @dataclass(frozen=True, eq=False)
 class PlainSlot(Slot):
-    prop: Proxy
+    address: Address
 
-    def write(self, value: float) -> None:
-        self.connection.command("set", self.prop, _plain(value))
+    def command(self, value: float) -> Command:
+        return "set", self.address.find(self.connection), _plain(value)
 
     def _value(self) -> object:
-        return self.connection.value(self.prop)
+        return self.connection.value(self.address.find(self.connection))
 
 
 @dataclass(frozen=True, eq=False)
 class YoungsModulusSlot(PlainSlot):
     """Up to V21 the input is G, and E = 2G(1 + ν) only follows."""
 
-    shear_modulus: Proxy
-    poissons_ratio: Proxy
+    shear_modulus: PlainSlot
+    poissons_ratio: PlainSlot
+    is_legacy: bool
+
+    def command(self, value: float) -> Command:
+        if self.is_legacy and (shear := self._as_shear_modulus(value)) is not None:
+            return self.shear_modulus.command(shear)
+        return super().command(value)
 
     def write(self, value: float) -> None:
         try:
-            super().write(value)
+            self.connection.command(*super().command(value))
         except Refused:
             self._write_shear_modulus(value)
             if not self.holds(value):
@@ -73,24 +88,30 @@ class YoungsModulusSlot(PlainSlot):
                 self._write_shear_modulus(value)
 
     def _write_shear_modulus(self, value: float) -> None:
-        nu = as_number(self.connection.value(self.poissons_ratio))
-        if nu is not None and nu != -1:
+        if (shear := self._as_shear_modulus(value)) is not None:
             with suppress(Refused):
-                self.connection.command("set", self.shear_modulus, value / (2 * (1 + nu)))
+                self.shear_modulus.write(shear)
+
+    def _as_shear_modulus(self, value: float) -> float | None:
+        nu = as_number(self.poissons_ratio._value())
+        return None if nu is None or nu == -1 else value / (2 * (1 + nu))
 
 
 @dataclass(frozen=True, eq=False)
 class StagedSlot(Slot):
-    """A value in the last phase of `lineage`."""
+    """A value in the last of the phases that `lineage` names."""
 
-    prop: Proxy
-    lineage: list[Proxy]
+    address: Address
+    lineage: Sequence[str]
 
-    def write(self, value: float) -> None:
-        self.connection.command("set", self.prop, self.lineage[-1], _plain(value))
+    def command(self, value: float) -> Command:
+        phase = require_object(self.connection, self.lineage[-1])
+        return "set", self.address.find(self.connection), phase, _plain(value)
 
     def _value(self) -> object:
-        return staged_value(self.connection, self.prop, self.lineage)
+        connection = self.connection
+        phases = connection.gather(lambda name: require_object(connection, name), self.lineage)
+        return staged_value(connection, self.address.find(connection), phases)
 
     def peek(self) -> float | None:
         return None if self._value() is None else self.read()

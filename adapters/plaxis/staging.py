@@ -26,7 +26,6 @@ class _Track:
     piece_name: str
     piece: Proxy
     name: str
-    prop: Proxy
     carries_on: bool
     starts: dict[Phase, tuple[str, By]] = field(default_factory=dict)
     idle: set[Phase] = field(default_factory=set)
@@ -89,7 +88,7 @@ class Staging:
             raise SetupError(f"{label} has no value per phase")
         # A prestress belongs to the phase that applies it. After that the anchor is locked.
         whole = target.load or target.object or ""
-        new = _Track(whole, piece_name, piece, spelt, prop, carries_on=target.prestress is None)
+        new = _Track(whole, piece_name, piece, spelt, carries_on=target.prestress is None)
         track = self._tracks.setdefault(label, new)
         if phase in track.starts:
             raise SetupError(
@@ -115,12 +114,11 @@ class Staging:
 
         Whether PLAXIS passes a change on by itself is not known, so both cases are spelled out.
         """
-        plan = self._plan
+        plan, address = self._plan, names.Address(track.piece_name, track.name)
         sources: dict[str | None, tuple[Link | None, float | None]] = {}
         for phase in self._needed:
-            slot = StagedSlot(
-                self._connection, f"{label} in phase {phase}", track.prop, self._lineage(phase)
-            )
+            lineage = [step.name for step in self._tree.lineage(phase)]
+            slot = StagedSlot(self._connection, f"{label} in phase {phase}", address, lineage)
             if phase in track.starts:
                 link: Link | None = Link.of(slot, *track.starts[phase])
             elif phase.previous not in sources or not track.carries_on:

@@ -7,7 +7,7 @@ from adapters.errors import SetupError
 from adapters.plaxis import names
 from adapters.plaxis.client import Connection
 from adapters.plaxis.mappings import ALL, Target
-from adapters.plaxis.materials import Material, left_behind, read_materials, require_material
+from adapters.plaxis.materials import Material, read_materials, require_material
 from adapters.plaxis.names import blame
 from adapters.plaxis.phases import Phase, PhaseTree
 from adapters.plaxis.plan import Link, Plan
@@ -28,7 +28,6 @@ class Planner:
         self._axes = axes
         self._plan = Plan()
         self._staging = Staging(connection, tree, needed, self._plan)
-        self._parameters: dict[str, set[str]] = {}
 
     def plan(self, targets: list[tuple[str, Target]]) -> Plan:
         plan = self._plan
@@ -42,25 +41,23 @@ class Planner:
             saved = (link.saved for link in plan.written.values() if link.name == name)
             if target.by == "factor" and not any(saved):
                 raise SetupError(f"model.inputs.{name}: it multiplies values that are all 0")
-        for label, material in plan.materials.items():
-            plan.warnings += left_behind(self._connection, material, self._parameters[label])
         self._warn_of_fixed_boreholes()
         return plan
 
     def _add(self, name: str, target: Target) -> None:
         if target.load is not None or target.phase is not None:
             return self._staging.add(name, target)
-        for slot in self._slots(target):
+        for slot in self._slots(name, target):
             if other := self._plan.written.get(slot.label):
                 raise SetupError(f"{slot.label} is already set by {other.name!r}")
             self._plan.written[slot.label] = Link.of(slot, name, target.by)
 
-    def _slots(self, target: Target) -> Iterator[Slot]:
+    def _slots(self, name: str, target: Target) -> Iterator[Slot]:
         if target.water_level is not None:
             yield from self._water_level(target.water_level, target)
         for path in target.properties():
             if target.material is not None:
-                yield self._material(require_material(self._materials, target.material), path)
+                yield self._material(name, require_material(self._materials, target.material), path)
             elif target.borehole == ALL:
                 yield from self._heads(target)
             else:
@@ -70,40 +67,43 @@ class Planner:
     def _materials(self) -> list[Material]:
         return read_materials(self._connection)
 
-    def _material(self, material: Material, name: str) -> Slot:
-        spelt = material.spelling(self._connection, name)
+    def _material(self, name: str, material: Material, path: str) -> Slot:
+        connection = self._connection
+        spelt = material.spelling(connection, path)
         if spelt is None:
             raise SetupError(
-                f"material {material.label!r} has no property {name!r}. Which ones it has depends "
-                f"on its soil model and drainage type. {names.hint(name, material.properties)}"
+                f"material {material.label!r} has no property {path!r}. Which ones it has depends "
+                f"on its soil model and drainage type. {names.hint(path, material.properties)}"
             )
-        self._plan.materials[material.label] = material
-        self._parameters.setdefault(material.label, set()).add(spelt)
-        slot = PlainSlot(
-            self._connection, f"{spelt} of material {material.label!r}", material.properties[spelt]
-        )
+        self._plan.parameters.setdefault(material.label, {})[spelt] = name
+        slot = material.slot(connection, spelt)
         young, shear = (names.spelling(key, material.properties) for key in ("ERef", "GRef"))
         poisson = next((key for key in _POISSON if key in material.properties), None)
         if not (young and shear and poisson):
             return slot
         # E and G are one stiffness, so they share a label, and a new ν leaves E as it was.
         label = f"the stiffness ({young} or {shear}) of material {material.label!r}"
+        shear_slot = material.slot(connection, shear, label)
         modulus = YoungsModulusSlot(
-            self._connection, label, *(material.properties[key] for key in (young, shear, poisson))
+            connection,
+            label,
+            material.slot(connection, young).address,
+            shear_slot,
+            material.slot(connection, poisson),
+            material.is_legacy,
         )
         if spelt == poisson:
             self._plan.kept[label] = modulus, modulus.read()
-        if spelt == shear:
-            return PlainSlot(self._connection, label, slot.prop)
-        return modulus if spelt == young else slot
+        return {young: modulus, shear: shear_slot}.get(spelt, slot)
 
     def _plain(self, name: str, path: str) -> Slot:
         owner = names.require_object(self._connection, name, "Boreholes", "Phases")
         spelt, prop = names.require_property(self._connection, owner, path, name)
+        address = names.Address(name, spelt)
         name = names.read(self._connection, owner, "Name") or name
         if self._connection.is_staged(prop):
             raise SetupError(f"{name}.{spelt} has a value per phase, so give a phase")
-        return PlainSlot(self._connection, f"{name}.{spelt}", prop)
+        return PlainSlot(self._connection, f"{name}.{spelt}", address)
 
     def _heads(self, target: Target) -> list[Slot]:
         heads = [self._plain(name, "Head") for name in names.listed(self._connection, "Boreholes")]
@@ -130,8 +130,8 @@ class Planner:
             )
 
     def _water_level(self, name: str, target: Target) -> list[Slot]:
-        proxy = names.require_object(self._connection, name, "UserWaterLevels")
-        level = Level(self._connection, name, proxy, self._axes)
+        names.require_object(self._connection, name, "UserWaterLevels")
+        level = Level(self._connection, name, self._axes)
         whole = f"the height of {name}"
         if whole in self._plan.written or (
             target.points is None

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.errors import SetupError
-from adapters.plaxis.client import BadReply, Connection, Proxy, Refused, as_number
-from adapters.plaxis.names import read
+from adapters.plaxis.client import BadReply, Command, Connection, Proxy, Refused, as_number
+from adapters.plaxis.names import find_property, read, require_object
 from adapters.plaxis.slots import Slot, agree
 
 Rows = NDArray[np.float64]
@@ -22,8 +22,11 @@ class Level:
 
     connection: Connection
     name: str
-    proxy: Proxy
     axes: str
+
+    @property
+    def proxy(self) -> Proxy:
+        return require_object(self.connection, self.name, "UserWaterLevels")
 
     def extent(self) -> Rows:
         """Two rows: the least and the greatest coordinates."""
@@ -41,11 +44,9 @@ class Level:
 
     def points(self) -> Rows:
         """A row for each, if they are listed. They may be given from the level's own place."""
-        connection = self.connection
-        listed = connection.items(self.proxy) or connection.items(
-            read(connection, self.proxy, "Points")
-        )
-        rows = [row for point in listed if (row := self._numbers(point, "{}")) is not None]
+        listed = self.listed_points()
+        found = self.connection.gather(lambda point: self._numbers(point, "{}"), listed)
+        rows = [row for row in found if row is not None]
         if not rows or len(rows) < len(listed):
             return np.empty((0, len(self.axes)))
         shown, origin, box = np.array(rows), self._numbers(self.proxy, "{}"), self._box()
@@ -54,36 +55,63 @@ class Level:
                 return points
         return shown[:0]
 
+    def raising(self, rise: float) -> Command:
+        return "move", self.proxy, *self._step(rise)
+
+    def placing(self, index: int, height: float) -> Command:
+        return "movepoint", self.proxy, index, (*self.points()[index, :-1].tolist(), height)
+
     def raise_by(self, rise: float) -> None:
         before = self.extent()
-        step = [0.0] * (len(self.axes) - 1) + [rise]
-        # The 3D reference gives a vector, and its Python example the rise alone.
-        for arguments in [step, [rise]] if len(self.axes) == 3 else [step]:
+        commands = [self.raising(rise)]
+        if len(self.axes) == 3:
+            # The 3D reference gives a vector, and its Python example the rise alone.
+            commands.append(("move", self.proxy, rise))
+        for command in commands:
             with suppress(Refused):
-                self.connection.command("move", *arguments, owner=self.proxy)
+                self.connection.command(*command)
                 break
         else:
             if not len(points := self.points()):
                 raise Refused(f"{self.name} does not take the command move, and lists no points")
-            for index, point in enumerate(points):
-                self.place(index, point + step)
+            for index, height in enumerate(points[:, -1].tolist()):
+                self.place(index, height + rise)
         after = self.extent()
         if not (_same(after[:, :-1], before[:, :-1]) and _same(*(after - before)[:, -1])):
             raise SetupError(f"PLAXIS tilted {self.name} or moved it sideways, and not just up")
 
-    def place(self, index: int, point: Rows) -> None:
-        self.connection.command("movepoint", index, tuple(point.tolist()), owner=self.proxy)
+    def place(self, index: int, height: float) -> None:
+        point = self.points()[index]
+        try:
+            self.connection.command(*self.placing(index, height))
+        except Refused:
+            shown = find_property(self.connection, self.listed_points()[index], self.axes[-1])
+            if shown is None:
+                raise
+            # A point may show its height from the level's own place, so change it by the rise.
+            rise = height - float(point[-1])
+            self.connection.command("set", shown, self.connection.value(shown) + rise)
         now = self.points()
         if not (index < len(now) and _same(now[index, :-1], point[:-1])):
             raise SetupError(f"point {index} of {self.name} does not read back where it was put")
 
+    def _step(self, rise: float) -> list[float]:
+        return [0.0] * (len(self.axes) - 1) + [rise]
+
+    def listed_points(self) -> list[Proxy]:
+        own = self.connection.items(self.proxy)
+        return own or self.connection.items(read(self.connection, self.proxy, "Points"))
+
     def _box(self) -> Rows | None:
-        ends = [self._numbers(self.proxy, f"BoundingBox.{{}}{end}") for end in ("Min", "Max")]
+        patterns = ("BoundingBox.{}Min", "BoundingBox.{}Max")
+        ends = self.connection.gather(lambda each: self._numbers(self.proxy, each), patterns)
         return None if any(end is None for end in ends) else np.array(ends)
 
     def _numbers(self, owner: Proxy, pattern: str) -> Rows | None:
         with suppress(Refused, BadReply):
-            found = [as_number(read(self.connection, owner, pattern.format(a))) for a in self.axes]
+            paths = [pattern.format(axis) for axis in self.axes]
+            values = self.connection.gather(lambda path: read(self.connection, owner, path), paths)
+            found = [as_number(value) for value in values]
             return None if None in found else np.array(found)
         return None
 
@@ -95,11 +123,16 @@ class HeightSlot(Slot):
     level: Level
     index: int | None
 
+    def command(self, value: float) -> Command:
+        if self.index is None:
+            return self.level.raising(value - self.read())
+        return self.level.placing(self.index, value)
+
     def write(self, value: float) -> None:
         if self.index is None:
             self.level.raise_by(value - self.read())
         else:
-            self.level.place(self.index, np.append(self.level.points()[self.index, :-1], value))
+            self.level.place(self.index, value)
 
     def holds(self, value: float | None) -> bool:
         own = self.read()

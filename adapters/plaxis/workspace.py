@@ -1,5 +1,6 @@
 """A private copy of the project, so that PLAXIS never touches the user's own."""
 
+import codecs
 import re
 import shutil
 import tempfile
@@ -18,7 +19,18 @@ from adapters.processes import end_tree, worker_process
 
 # Leaves room for the names inside a data folder, within the 260 characters of a Windows path.
 _LONGEST_ROOT = 120
-_BY_PRODUCTS = re.compile(r".*\.(log|p2dxlog|p3dlog|rr\w{1,2})|results(\..*)?", re.IGNORECASE)
+# The digits are the number of a phase or a step. The role of data.mx0 is unknown, so it counts.
+_BY_PRODUCTS = re.compile(
+    r".*\.(log|p2dxlog|p3dlog|rr\w{1,2})|results(\..*)?"
+    r"|(log\.[df]|debug\.d|data\.calc\.[em]|data\.h)\d{2,}|data\.\d{3,}",
+    re.IGNORECASE,
+)
+# The project file is a log of commands. These lines of it change nothing in the model.
+_HARMLESS_LINE = re.compile(
+    rb"##~ running .*|_(goto\w+|view|viewmesh|calculate|save|setcurrentphase)( .*)?"
+    rb"|_set (Model\.CurrentPhase|\w+\.ShouldCalculate) .*"
+)
+_SAVED_BY = re.compile(rb"##~ running \S+ (\d+)\.(\d+)")
 
 
 class Progress(IntEnum):
@@ -47,6 +59,19 @@ def require_project(project: Path) -> tuple[Path, Path]:
 def is_by_product(file: Path) -> bool:
     """A log, or results: every phase that a study reads is calculated anew."""
     return _BY_PRODUCTS.fullmatch(file.name) is not None
+
+
+def log_of_changes(project: Path) -> str:
+    """Return the project file without the lines that change nothing in the model."""
+    lines = project.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
+    kept = [line for line in lines if not _HARMLESS_LINE.fullmatch(line.strip())]
+    return b"\n".join(kept).decode("latin-1")
+
+
+def saved_by(project: Path) -> tuple[int, int] | None:
+    """Return the newest version of PLAXIS that the project file names, such as (2025, 1)."""
+    versions = _SAVED_BY.findall(project.read_bytes())
+    return max(((int(year), int(update)) for year, update in versions), default=None)
 
 
 def choose_root(chosen: Path | None, scratch: Path) -> Path:

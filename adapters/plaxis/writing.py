@@ -1,29 +1,44 @@
 """Writes a sample into the project, and proves that it arrived."""
 
 from collections.abc import Mapping
+from functools import partial
+from operator import call
 
 from adapters.errors import SetupError, Unresolved
-from adapters.plaxis.client import BadReply, Refused
+from adapters.plaxis.client import BadReply, Connection, Refused
 from adapters.plaxis.names import blame
 from adapters.plaxis.plan import Plan
 from adapters.plaxis.slots import Slot
 
 
-def write_sample(plan: Plan, inputs: Mapping[str, float]) -> list[str]:
-    """Write, read everything back, and write again whatever differs. Returns warnings.
+def write_sample(connection: Connection, plan: Plan, inputs: Mapping[str, float]) -> list[str]:
+    """Write all the values in one batch, and read them all back. Returns warnings.
 
-    Properties depend on each other: ψ may be refused until φ has risen, and a new ν moves E.
-    Going round again finds an order that works without a table of each version's rules.
+    Whatever differs is written again, one value at a time. Properties depend on each other: ψ may
+    be refused until φ has risen, and a new ν moves E. Going round again finds an order that works
+    without a table of each version's rules.
     """
-    pending = {link.slot: link.value(inputs) for link in plan.written.values()}
-    wanted = pending | dict(plan.kept.values())
+    written = {link.slot: link.value(inputs) for link in plan.written.values()}
+    wanted = written | dict(plan.kept.values())
+    implied = {link.slot: link.value(inputs) for link in plan.implied}
+    connection.commands(connection.gather(lambda slot: slot.command(written[slot]), written))
+
+    def differing() -> tuple[dict[Slot, float], set[Slot]]:
+        """Return the slots to write again, and the implied slots that do not follow."""
+        checks = [partial(slot.holds, value) for slot, value in wanted.items()]
+        checks += [partial(_shows, slot, value) for slot, value in implied.items()]
+        results = connection.gather(call, checks)
+        off = {slot for slot, holds in zip([*wanted, *implied], results, strict=True) if not holds}
+        return {slot: wanted[slot] for slot in wanted if slot in off}, off - wanted.keys()
+
+    pending, behind = differing()
     refusals: dict[Slot, str] = {}
     tried: list[set[Slot]] = []
     while pending and set(pending) not in tried[1:]:
         tried.append(set(pending))
         for slot, value in pending.items():
             refusals[slot] = refusal_to_write(slot, value)
-        pending = {slot: value for slot, value in wanted.items() if not slot.holds(value)}
+        pending, behind = differing()
     for slot, value in pending.items():
         refusal, own = refusals.get(slot, ""), slot.peek()
         reason = refusal or f"it reads back as {'nothing' if own is None else f'{own:.10g}'}"
@@ -33,7 +48,7 @@ def write_sample(plan: Plan, inputs: Mapping[str, float]) -> list[str]:
     warnings: dict[str, str] = {}
     for link in plan.implied:
         slot, name = link.slot, link.name
-        if not _follows(slot, link.value(inputs)):
+        if slot in behind and not _can_be_corrected(slot, implied[slot]):
             warnings.setdefault(
                 name,
                 f"{slot.label} does not follow the input {name}, and a safety phase cannot be "
@@ -42,10 +57,17 @@ def write_sample(plan: Plan, inputs: Mapping[str, float]) -> list[str]:
     return list(warnings.values())
 
 
-def _follows(slot: Slot, value: float) -> bool:
+def _shows(slot: Slot, value: float) -> bool:
     """True as well if PLAXIS shows no value of its own for the safety phase."""
     try:
-        return slot.holds(value) or (not refusal_to_write(slot, value) and slot.holds(value))
+        return slot.holds(value)
+    except BadReply:
+        return True
+
+
+def _can_be_corrected(slot: Slot, value: float) -> bool:
+    try:
+        return not refusal_to_write(slot, value) and slot.holds(value)
     except BadReply:
         return True
 

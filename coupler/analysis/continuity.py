@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from datetime import datetime
 
-from adapters.rehearsal import PHASES, PROGRAM, Rehearsing
+from adapters.rehearsal import PHASES, PROGRAM, REMARKS, Rehearsing
 from coupler.analysis import evaluation
 from coupler.analysis.evidence import is_of_model
 from coupler.analysis.history import History, Loss
@@ -69,11 +69,12 @@ class Continuity:
             return False
         self._has_rehearsed, study = True, self._study
         (attempt,) = evaluation.rehearsals(study, study.medians[None, :], self._pool)
-        for warning in (*attempt.warnings, *advice.slips_of_unit(study, [attempt])):
+        for warning in (*attempt.warnings, *advice.about_the_model(study, [attempt])):
             warn(warning)
         if attempt.outcome is not Outcome.OK or PHASES not in attempt.details:
             return False
         learnt = {"program": attempt.details[PROGRAM], "doubts": attempt.warnings}
+        learnt["remarks"] = attempt.details.get(REMARKS)
         learnt["phases"] = json.loads(str(attempt.details[PHASES]))
         before = self._history.stock.state
         self._take(

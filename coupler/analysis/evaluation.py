@@ -29,12 +29,20 @@ class Margins:
         collapsed: (points,)
         values: The variables, constants, derived values and outputs behind g.
         runs: The stored run of each point, for a model that goes through the pool.
+        spared: (points, limit states): those that do not depend on the phase that collapsed.
     """
 
     g: Array
     collapsed: Mask
     values: Values
     runs: Sequence[Run | None] = ()
+    spared: Mask | None = None
+
+    @property
+    def with_collapses(self) -> Array:
+        """g, with -inf for each limit state that a collapse fails."""
+        spared = False if self.spared is None else self.spared
+        return np.where(self.collapsed[:, None] & np.logical_not(spared), -np.inf, self.g)
 
 
 def closed_form(study: CheckedStudy) -> MockAdapter | None:
@@ -107,7 +115,8 @@ def from_runs(
     ok = _ended(runs, Outcome.OK)
     outputs = np.full((len(runs), len(study.outputs)), np.nan)
     collapsed = _ended(runs, Outcome.COLLAPSED)
-    for row in np.flatnonzero(ok | (collapsed & bool(study.entries))).tolist():
+    by_phase = ~ok & np.array([bool(run and run.attempt.is_by_phase) for run in runs], bool)
+    for row in np.flatnonzero(ok | by_phase | (collapsed & bool(study.entries))).tolist():
         run = runs[row]
         assert run is not None
         if ok[row] and not may_lack:
@@ -116,8 +125,17 @@ def from_runs(
         outputs[row] = [given.get(name, np.nan) for name in study.outputs]
     values = {**dict(zip(study.outputs, outputs.T, strict=True)), **values}
     g = table(list(study.limit_states.values()), values, len(runs))
-    g[~ok] = np.nan
-    return Margins(g, collapsed, values, runs)
+    g[~ok & ~by_phase] = np.nan
+    spared = np.zeros(g.shape, dtype=bool) if by_phase.any() else None
+    for row in np.flatnonzero(by_phase).tolist():
+        run = runs[row]
+        assert run is not None and spared is not None
+        for column, formula in enumerate(study.limit_states.values()):
+            used = [name for name in formula.names if name in study.outputs]
+            spared[row, column] = not any(map(run.attempt.came_before, used))
+            if not run.attempt.outputs.keys() >= {*used}:
+                g[row, column] = np.nan
+    return Margins(g, collapsed, values, runs, spared)
 
 
 def table(formulas: Sequence[Formula], values: Values, count: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from adapters.errors import SetupError
+from adapters.errors import BY_PHASE, SetupError
 from adapters.rehearsal import PROGRAM, Rehearsing
 from coupler.analysis.placement import study_name
 from coupler.analysis.translation import Translation, renamed
@@ -83,7 +83,8 @@ class History:
 
     Attributes:
         stock: For the model as it is on disk, and as its latest rehearsal found it.
-        recognised: Runs of format 1 whose make-up the store does not hold yet.
+        recognised: Runs of earlier releases, with today's description of their model, which the
+            store does not hold yet.
     """
 
     def __init__(self, study: CheckedStudy, store: Store) -> None:
@@ -91,7 +92,7 @@ class History:
         self.study, self._model, self._store = study, study.model, store
         self._name = study_name(study)
         self._result = store.latest_result(self._name)
-        self.recognised = list(self._recognise())
+        self.recognised = [*self._recognise(), *self._described_anew()]
         self._sittings = [Sitting(**each) for each in store.sittings(self._name)]
         self._sittings = self._sittings or self._sitting_in_format_1()
         self.stock = self.stock_of(self.as_last_rehearsed())
@@ -113,7 +114,7 @@ class History:
         same += [old for old in known if old.core == makeup.core and old.program]
         if not same:
             return makeup
-        learnt = ("program", "phases", "doubts", "rehearsed_for")
+        learnt = ("program", "phases", "doubts", "remarks", "rehearsed_for")
         return makeup.model_copy(update={key: getattr(same[0], key) for key in learnt})
 
     def order(self) -> list[str]:
@@ -178,7 +179,8 @@ class History:
         if sitting.state == self.stock.state:
             return self.stock
         described = self.described()
-        own = (old for state, old in described if state == sitting.state and not old.adoption)
+        newest_first = [*self.recognised, *self._store.described()]
+        own = (old for state, old in newest_first if state == sitting.state and not old.adoption)
         if (makeup := next(own, None)) is None:
             makeup = Makeup(core=sitting.state)
             described.append((sitting.state, makeup))
@@ -225,8 +227,11 @@ class History:
             yield f"they lack the output {', '.join(lacking)}"
         if kinship.old_phases != kinship.new_phases:
             yield "model.outputs needs other phases"
-        if old.endings != new.endings:
-            yield from (f"model.{key} changed" for key in new.endings)
+        for key in sorted(old.endings.keys() | new.endings.keys()):
+            if key == BY_PHASE and key not in old.endings:
+                yield "an earlier release kept no results of other phases after a collapse"
+            elif old.endings.get(key) != new.endings.get(key):
+                yield f"model.{key} changed"
 
     def _recognise(self) -> Iterator[Described]:
         """Format 1 kept only a fingerprint. Today's settings may give it, or the last result's."""
@@ -236,6 +241,14 @@ class History:
                 unknown.remove(state)
                 program = self._program_of(state) if isinstance(model.adapter, Rehearsing) else None
                 yield state, model.makeup.model_copy(update={"program": program})
+
+    def _described_anew(self) -> Iterator[Described]:
+        described, now = self._store.described(), self._model.makeup
+        for state, old in described:
+            if old.core != now.core and self._model.had(old.parts):
+                new = old.model_copy(update={"core": now.core, "parts": now.parts})
+                if (state, new) not in described:
+                    yield state, new
 
     def _program_of(self, state: str) -> str | None:
         told = (run.attempt.details for run in self._store.runs_with_results([state], 0, LAST))

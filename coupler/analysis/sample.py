@@ -75,7 +75,7 @@ class PointSample:
         kinds = {
             "safe": margin > 0,
             "failed": margin <= 0,
-            "collapsed": collapsed,
+            "collapsed": np.isnan(margin) & collapsed,
             "unresolved": np.isnan(margin) & ~collapsed,
         }
         chosen = []

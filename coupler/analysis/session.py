@@ -10,7 +10,7 @@ from threading import Event
 
 import numpy as np
 
-from adapters.rehearsal import Rehearsing
+from adapters.rehearsal import REMARKS, Rehearsing
 from coupler.analysis import apportioning, evaluation, past, updating
 from coupler.analysis.activity import Activity
 from coupler.analysis.apportioning import Effort
@@ -35,7 +35,7 @@ from coupler.analysis.translation import Translation
 from coupler.results import Result
 from coupler.runs.model import ModelSpec
 from coupler.runs.pool import Pool
-from coupler.runs.records import Attempt, Run
+from coupler.runs.records import Attempt, Outcome, Run
 from coupler.runs.store import Store
 from coupler.runs.tally import Tally
 from coupler.study import advice, scenarios
@@ -87,6 +87,7 @@ class Session:
         )
         self._study = self._current = study
         self._opened = [study]
+        self._of_other_models: list[str] = []
         self._continuity_of = partial(
             Continuity, keep_runs=keep_runs, ask=ask, is_the_study=announce
         )
@@ -167,10 +168,13 @@ class Session:
         can_rehearse = study.model and isinstance(study.model.adapter, Rehearsing)
         return evaluation.rehearsals(study, x, self._pool) if self._pool and can_rehearse else []
 
-    def unit_warnings(self) -> list[str]:
-        """By the model's latest stored runs, so that they follow an edit of the study."""
+    def model_warnings(self) -> list[str]:
+        """Return the warnings about each model so far. They follow an edit of the study."""
         told = [run.attempt for run in self.latest_runs(_RUNS_WITH_UNITS)]
-        return advice.slips_of_unit(self._current, told)
+        if self._pool and (remarks := self._pool.stock.makeup.remarks):
+            told.append(Attempt(outcome=Outcome.OK, details={REMARKS: remarks}))
+        own = advice.about_the_model(self._current, told)
+        return list(dict.fromkeys([*self._of_other_models, *own]))
 
     def seconds_a_run(self) -> float | None:
         """Of this model's latest stored runs."""
@@ -184,6 +188,7 @@ class Session:
         """To its model. A model's history follows the first study that was seen with it."""
         if _spec(study) == _spec(self._current):
             return
+        self._of_other_models = self.model_warnings()
         if self._pool:
             self._pool.close()
         self._pool = self.monitor.pool = None

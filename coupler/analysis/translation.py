@@ -154,7 +154,7 @@ class Translation:
                 for run in margins.runs
             )
             unreached = np.array(list(told), dtype=bool)
-        return Evaluations(u, margins.g, margins.collapsed, responses, unreached)
+        return Evaluations(u, margins.g, margins.collapsed, responses, unreached, margins.spared)
 
     def _reliability(self, estimate: solved.Estimate) -> Reliability:
         points = [self._design_point(point) for point in estimate.design_points]

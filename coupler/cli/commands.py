@@ -177,6 +177,13 @@ def doctor(
     ] = None,
     client_folder: ClientFolder = None,
     work_folder: WorkFolder = None,
+    port: Annotated[
+        int | None,
+        Option(metavar="N", help="Test the Input that is running with this port, and launch none."),
+    ] = None,
+    yes: Annotated[
+        bool, Option("--yes", help="With --port: replace the open project without asking.")
+    ] = False,
 ) -> None:
     """Test Coupler against your PLAXIS, on a block of soil with known answers."""
     from coupler.cli.doctor import run_doctor
@@ -189,6 +196,8 @@ def doctor(
         client_folder=client_folder,
         work_folder=work_folder,
         timeout=timeout,
+        port=port,
+        is_confirmed=yes,
     )
     raise typer.Exit(0 if is_sound else 1)
 

@@ -31,6 +31,11 @@ def prepare_streams() -> None:
             stream.reconfigure(encoding="utf-8" if is_ours else None, errors="spell_out")
 
 
+def is_at_terminal() -> bool:
+    """Whether someone can answer a question."""
+    return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+
+
 def is_closed_pipe(error: Exception) -> bool:
     """Windows says "invalid argument" when the reader has gone."""
     if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:

@@ -51,18 +51,34 @@ def _lines(project: ProjectDescription) -> Iterator[str]:
     yield f"Units: {project.units or 'PLAXIS does not tell'}"
     for material in project.materials:
         facts = [material.kind, *(material.model or ())[1:]]
-        facts += ["no soil uses it"] * (material.used_in == frozenset())
+        if material.interfaces_in:
+            facts.append("used by interfaces")
+        elif material.used_in == frozenset():
+            facts.append("no soil uses it")
         yield from ("", f'Material "{material.label}" ({", ".join(facts)})')
         rows = [(p.name, p.value, "" if p.writable else "locked") for p in material.properties]
         yield from table(("Property", "Value", ""), rows)
     yield from ("", "Phases")
-    phases = [(p.name, p.label, p.kind, p.previous, _remark(p)) for p in project.phases]
-    yield from table(("Name", "Label", "Kind", "Starts from", ""), phases)
+    phases = [
+        (p.name, p.label, p.kind, p.previous, _water(p, project), _remark(p))
+        for p in project.phases
+    ]
+    yield from table(("Name", "Label", "Kind", "Starts from", "Water level", ""), phases)
     yield from ("", "Structures, loads and water")
     structures = [(s.name, s.kind, ", ".join(s.staged_properties)) for s in project.structures]
     yield from table(("Name", "Kind", "Set per phase"), structures)
 
 
+def _water(phase: Phase, project: ProjectDescription) -> str:
+    if project.water is None:
+        return "not shown"
+    return ", ".join(level for level, users in project.water.items() if phase.name in users)
+
+
 def _remark(phase: Phase) -> str:
-    remarks = [f"design approach {phase.approach}"] if phase.approach else []
-    return ", ".join(remarks + ["target ΣMsf"] * (phase.loading == "target"))
+    remarks = [f"{flow} flow" for flow in ("steady", "transient") if flow in phase.flows]
+    if phase.approach:
+        remarks.append(f"design approach {phase.approach}")
+    if phase.loading == "target":
+        remarks.append("target ΣMsf")
+    return ", ".join(remarks)

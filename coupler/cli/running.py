@@ -32,7 +32,7 @@ def run_study(
     cluster: str | None,
 ) -> bool:
     """Whether there is a trustworthy answer."""
-    at_terminal = _is_at_terminal()  # before the progress line takes the stream over
+    at_terminal = console.is_at_terminal()  # before the progress line takes the stream over
     cancel, study = Event(), None
     try:
         with contextlib.redirect_stdout(sys.stderr):  # a plug-in may print as it loads
@@ -82,10 +82,6 @@ def _signals_handled_by(handler: Callable[..., object]) -> Iterator[None]:
     finally:
         for number, own in earlier.items():
             signal.signal(number, own)
-
-
-def _is_at_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
 
 
 def _ask(display: Display, repeats: int) -> bool:

@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from adapters.errors import UNREACHED
+from adapters.errors import BY_PHASE, UNREACHED
 from adapters.terms import Itemised
 from coupler.results import KeptRuns
-from coupler.runs.records import Outcome, Run, hashed
+from coupler.runs.records import Attempt, Outcome, Run, hashed
 
 Lineages = dict[str, list[str]]
 
@@ -31,8 +31,9 @@ class Makeup(BaseModel, frozen=True):
         core: A digest of the settings and files that can change a value, whatever their names.
         parts: The digest of each by its name, to say which one changed.
         calculated: The phases that a run goes on to.
-        program: With `phases` and `doubts`, from a rehearsal.
+        program: With `phases`, `doubts` and `remarks`, from a rehearsal.
         doubts: The warnings that any run has.
+        remarks: That detail of the rehearsal, which speaks of the present inputs and outputs.
         rehearsed_for: The settings and installation of that rehearsal.
         adoption: Present if this is not what made the runs, but what they were found to agree with.
     """
@@ -47,13 +48,14 @@ class Makeup(BaseModel, frozen=True):
     program: str | None = None
     phases: Lineages = {}
     doubts: list[str] = []
+    remarks: str | None = None
     rehearsed_for: str | None = None
     adoption: Adoption | None = None
 
     @property
     def state(self) -> str:
         """Its runs are stored under this."""
-        return hashed(self.model_dump(exclude={"parts", "rehearsed_for", "adoption"}))
+        return hashed(self.model_dump(exclude={"parts", "remarks", "rehearsed_for", "adoption"}))
 
     def is_the_model_of(self, other: Makeup) -> bool:
         programs = {self.program, other.program} - {None}
@@ -111,37 +113,66 @@ class Kinship:
 
     def served(self, run: Run, needed: Collection[str], adapter: Itemised | None) -> Run | None:
         """The run as the present model would have given it, if that is certain."""
-        asked = needed if self.outputs is None else [self.outputs.get(n, "") for n in needed]
-        attempt, point = run.judged_by(asked).attempt, self.point(run.id, run.inputs)
-        outputs = attempt.outputs
-        if self.outputs is not None:
-            outputs = {new: outputs[old] for new, old in self.outputs.items() if old in outputs}
-        details = attempt.details
-        if UNREACHED in details and self.outputs is not None:
-            # An output that was not asked for then may have come before the collapse.
-            unreached = (new for new, old in self.outputs.items() if attempt.came_before(old))
-            details = details | {UNREACHED: ", ".join(unreached)}
-        attempt = attempt.model_copy(update={"outputs": outputs, "details": details})
-        if attempt.outcome is Outcome.OK:
-            # A phase that it never reached might have collapsed.
-            holds = self.new_phases <= self.old_phases and all(name in outputs for name in needed)
+        point, attempt = self.point(run.id, run.inputs), self._renamed(run.attempt)
+        if BY_PHASE in self.new.endings and (by_phase := self._by_phase(attempt, needed)):
+            attempt, holds = by_phase
         else:
-            holds = self._would_fail(run) and (
-                self.old.endings == self.new.endings
-                or bool(
-                    adapter
-                    and adapter.would_end_so(attempt.outcome is Outcome.COLLAPSED, attempt.details)
-                )
-            )
+            asked = needed if self.outputs is None else [self.outputs.get(n, "") for n in needed]
+            attempt = self._renamed(run.judged_by(asked).attempt)
+            # A phase that a sound run never reached might have collapsed.
+            is_whole = self.new_phases <= self.old_phases and attempt.outputs.keys() >= {*needed}
+            holds = is_whole if attempt.outcome is Outcome.OK else self._would_fail(run)
+        if attempt.outcome is not Outcome.OK and self.old.endings != self.new.endings:
+            is_collapse = attempt.outcome is Outcome.COLLAPSED
+            holds = holds and bool(adapter and adapter.would_end_so(is_collapse, attempt.details))
         if point is None or not holds:
             return None
         warnings = attempt.warnings
-        if self.new.rehearsed_for and attempt.outcome is Outcome.OK:
+        if self.new.rehearsed_for and (attempt.outcome is Outcome.OK or attempt.is_by_phase):
             own = [warning for warning in warnings if warning not in self.old.doubts]
             warnings = list(dict.fromkeys([*self.new.doubts, *own]))
         attempt = attempt.model_copy(update={"warnings": warnings})
         kept = self.old.adoption.record if self.old.adoption else None
-        return replace(run, inputs=point, attempt=attempt, kept=kept)
+        served = replace(run, inputs=point, attempt=attempt, kept=kept)
+        return served.judged_by(needed) if attempt.is_by_phase else served
+
+    def _renamed(self, attempt: Attempt) -> Attempt:
+        """Return the attempt with its outputs under their present names."""
+        if self.outputs is None:
+            return attempt
+        given, details = attempt.outputs, attempt.details
+        outputs = {new: given[old] for new, old in self.outputs.items() if old in given}
+        if UNREACHED in details:
+            # An output that was not asked for then may have come before the collapse.
+            unreached = (new for new, old in self.outputs.items() if attempt.came_before(old))
+            details = details | {UNREACHED: ", ".join(unreached)}
+        return attempt.model_copy(update={"outputs": outputs, "details": details})
+
+    def _by_phase(self, attempt: Attempt, needed: Collection[str]) -> tuple[Attempt, bool] | None:
+        """Return a run that failed in a phase as the present model has it, and whether it serves.
+
+        It serves if each needed output either is there, or is known to be lost. A collapse that an
+        earlier release stored has no outputs of the other branches, and tells nothing about them.
+        """
+        failed, lineages = attempt.details.get("phase"), self.new.phases or self.old.phases
+        is_collapse = attempt.outcome is Outcome.COLLAPSED
+        if not (failed and lineages and (is_collapse or attempt.is_by_phase)):
+            return None
+        definitions = self.new.outputs or {}
+        after = {n for n, own in definitions.items() if failed in lineages.get(own["phase"], ())}
+        lost = after | {name for name in definitions if attempt.came_before(name)}
+        asked_then = set(self.outputs or ()) if attempt.is_by_phase else set()
+        lacking = (lost | asked_then) - attempt.outputs.keys()
+        details = attempt.details | {BY_PHASE: "yes"}
+        if is_collapse:
+            details[UNREACHED] = ", ".join(name for name in definitions if name in lost)
+        outcome = attempt.outcome if lacking else Outcome.OK
+        holds = attempt.outputs.keys() | lacking >= {*needed}
+        if outcome is Outcome.OK:  # the phase that failed is no longer calculated
+            holds = holds and self.new_phases <= self.old_phases
+        elif not is_collapse:
+            holds = holds and not self.old.adoption
+        return attempt.model_copy(update={"outcome": outcome, "details": details}), holds
 
     def _would_fail(self, run: Run) -> bool:
         asked_no_more = self.old_phases <= self.new_phases

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -98,6 +98,24 @@ class BoundModel:
             outputs=outputs,
             calculated=phases_named((outputs or {}).values()),
             endings=dict(terms.endings),
+        )
+
+    def had(self, parts: Mapping[str, str]) -> bool:
+        """Whether an earlier release found these parts in the model as it is now.
+
+        That release may have counted result files that are now ignored, and every byte of a file
+        of which only the meaning counts now.
+        """
+        now = self.makeup.parts
+        if self.itemised is None or parts == now:
+            return False
+        then = {
+            n: part for n, part in parts.items() if n in now or not self.itemised.ignores(Path(n))
+        }
+        files = {self._label(path): path for path in self._paths if path.is_file()}
+        return then.keys() == now.keys() and all(
+            part == now[name] or (name in files and part == digest(files[name]))
+            for name, part in then.items()
         )
 
     def stamps(self) -> list[tuple[str, int, int]]:

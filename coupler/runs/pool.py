@@ -173,7 +173,8 @@ class Pool:
     def _absorb(self, report: Report, backend: Backend, *, is_last: bool) -> None:
         """Until the last report, the schedule may not know of a fault."""
         sample = self._schedule.pending.get(report.key)
-        if report.attempt.is_enough_for(self._needed):  # a fault in the rest is worth no retry
+        is_fault = report.attempt.outcome is Outcome.FAULT
+        if is_fault and report.attempt.is_enough_for(self._needed):  # the rest is worth no retry
             ended = report.attempt.model_copy(update={"outcome": Outcome.UNRESOLVED})
             report = replace(report, attempt=ended)
         if report.attempt.outcome.final:

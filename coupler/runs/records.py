@@ -10,7 +10,7 @@ from enum import StrEnum
 
 from pydantic import BaseModel, FiniteFloat
 
-from adapters.errors import ALL_OTHERS, UNREACHED, UNREAD
+from adapters.errors import ALL_OTHERS, BY_PHASE, UNREACHED, UNREAD
 from coupler.results import KeptRuns
 
 SIGNIFICANT_DIGITS = 12
@@ -57,6 +57,11 @@ class Attempt(BaseModel, frozen=True):
         names = str(self.details.get(UNREACHED, "")).split(", ")
         return output not in self.outputs and (output in names or names == [ALL_OTHERS])
 
+    @property
+    def is_by_phase(self) -> bool:
+        """Whether it failed in a phase, and has the outputs that do not depend on that phase."""
+        return BY_PHASE in self.details
+
     def is_enough_for(self, needed: Collection[str]) -> bool:
         """Whether it gave some outputs, and failed only in others that nothing uses."""
         if self.outcome not in (Outcome.UNRESOLVED, Outcome.FAULT) or not self.outputs:
@@ -89,9 +94,21 @@ class Run:
 
     def judged_by(self, needed: Collection[str]) -> "Run":
         """An output that nothing uses decides nothing."""
-        if not self.attempt.is_enough_for(needed):
+        attempt = self.attempt
+        if attempt.is_by_phase:
+            if attempt.outcome is Outcome.OK or not (
+                needed and attempt.outputs.keys() >= {*needed}
+            ):
+                return self
+            warning = (
+                f"Phase {attempt.details.get('phase')} failed, but no limit state depends on it, "
+                "so β leaves that failure out. Add a limit state for this phase, or remove the "
+                "outputs that need it."
+            )
+            attempt = attempt.model_copy(update={"warnings": [*attempt.warnings, warning]})
+        elif not attempt.is_enough_for(needed):
             return self
-        return replace(self, attempt=self.attempt.model_copy(update={"outcome": Outcome.OK}))
+        return replace(self, attempt=attempt.model_copy(update={"outcome": Outcome.OK}))
 
 
 def rounded(inputs: Mapping[str, float]) -> dict[str, float]:

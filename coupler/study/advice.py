@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adapters.rehearsal import SAVED
+from adapters.rehearsal import REMARKS, SAVED, Remark
 from adapters.units import LENGTHS, UNITS, Units, differ
 from coupler.errors import Complaint, Key
 from coupler.runs.records import Attempt
@@ -97,9 +97,22 @@ def units_of(attempts: Iterable[Attempt]) -> Units | None:
     return None if told is None else Units.parse(told)
 
 
-def slips_of_unit(study: CheckedStudy, attempts: Sequence[Attempt]) -> list[str]:
-    """By what these runs, or a rehearsal, tell of the model."""
-    return [*_other_units(study, attempts), *_far_from_saved(study, attempts)]
+def about_the_model(study: CheckedStudy, attempts: Sequence[Attempt]) -> list[str]:
+    """Return the warnings that follow from what these runs, or a dry run, say about the model."""
+    checks = (_other_units, _far_from_saved, _remarks)
+    return [warning for check in checks for warning in check(study, attempts)]
+
+
+def _remarks(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:
+    remarks = [Remark(**each) for each in json.loads(_last_told(REMARKS, attempts) or "[]")]
+    # An output that the model no longer has may only have been renamed, so it counts as used.
+    unused = set((study.model and study.model.outputs) or ()) - set(study.outputs)
+    return [
+        Doubt(remark.message) if remark.is_blocking else remark.message
+        for remark in remarks
+        if set(remark.outputs) - unused
+        and not study.sources_of(*remark.inputs) & set(study.space.names)
+    ]
 
 
 def _other_units(study: CheckedStudy, attempts: Iterable[Attempt]) -> list[str]:

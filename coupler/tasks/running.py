@@ -56,7 +56,7 @@ def _run(study: CheckedStudy, session: Session) -> Result:
     slow = []
     if is_costly(study) and study.model and study.model.spec:
         slow = advice.too_slow(study, session.seconds_a_run(), session.placement.parallel_runs)
-    for warning in (*traps, *slow, *(session.unit_warnings() if study.bundled else ())):
+    for warning in (*traps, *slow, *(session.model_warnings() if study.bundled else ())):
         warn(warning)
 
     result = sections.run(study, session)
@@ -67,7 +67,7 @@ def _run(study: CheckedStudy, session: Session) -> Result:
     is_news = is_costly(study) or bool(result.warnings)
     warnings = [*session.files_read.warnings, *result.warnings]
     warnings += [*session.tally.warnings(of_unresolved=is_news), *traps]
-    warnings += session.unit_warnings()
+    warnings += session.model_warnings()
     if len(programs := sorted(session.tally.programs)) > 1 and _is_versioned(study):
         warnings.append(
             Doubt(

@@ -87,7 +87,7 @@ def _look_at(study: CheckedStudy, session: Session, sensitivity: bool) -> Look:
     }
     if sensitivity and is_complete:
         tables["sensitivity"] = _sensitivity(study, session, median, list(outputs))
-    warnings = [*session.unit_warnings(), *probing.rejected_tails(study, session)]
+    warnings = [*session.model_warnings(), *probing.rejected_tails(study, session)]
     if run:
         warnings += advice.too_slow(study, run.attempt.seconds, session.placement.parallel_runs)
     outputs = dict.fromkeys(study.outputs, np.nan) | outputs

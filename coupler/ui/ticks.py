@@ -24,7 +24,7 @@ class Tick:
     """
     Attributes:
         followers: What keeps its ratio to it.
-        is_usual: Whether the starter study has it.
+        is_usual: Whether the starter study varies it.
     """
 
     lead: Input
@@ -63,19 +63,18 @@ def ticks(project: ProjectDescription) -> dict[str, Tick]:
             "cov": lead.cov,
         }
         distribution |= {"upper": lead.upper} if lead.upper else {}
-        followers = [
-            f for f in inputs if f.formula and lead.name in compile_formula(f.formula).names
-        ]
-        found[lead.name] = Tick(lead, distribution, followers, lead in usual)
+        followers: list[Input] = []
+        for each in (each for each in inputs if each.formula):
+            if {*compile_formula(each.formula).names} & {lead.name, *(f.name for f in followers)}:
+                followers.append(each)
+        found[lead.name] = Tick(lead, distribution, followers, lead in usual and lead.varies)
     kinds = {"UserWaterLevel": "water_level", "Borehole": "borehole"}
-    for each, suffix in zip(
-        project.structures, suffixes_of([s.name for s in project.structures]), strict=True
-    ):
-        if each.kind in kinds:
+    suffixes = suffixes_of([structure.name for structure in project.structures])
+    for water, suffix in zip(project.structures, suffixes, strict=True):
+        if water.kind in kinds and project.users_of(water) != frozenset():
             unit = project.units.length if project.units else ""
-            lead = Input(
-                f"rise_{suffix}", {kinds[each.kind]: each.name, "by": "shift"}, 0, unit=unit
-            )
+            target = {kinds[water.kind]: water.name, "by": "shift"}
+            lead = Input(f"rise_{suffix}", target, 0, unit=unit)
             found[lead.name] = Tick(
                 lead, {"distribution": "normal", "mean": 0, "std": _WATER_STD}, [], False
             )
@@ -92,7 +91,7 @@ def write_study(project: ProjectDescription, ticked: Collection[str]) -> Path:
     if not (chosen := [tick for name, tick in ticks(project).items() if name in ticked]):
         raise SetupError("Tick at least one thing that is uncertain.")
     starter, file = choose(project), project.folder / project.settings.project
-    states = {name: g for name, g in starter.limit_states.items() if name != "displacement"}
+    states = {name: g for name, g in starter.limit_states.items() if name.startswith("stability")}
     bare = replace(starter, inputs=[], left_out=[], suggestions={}, limit_states=states)
     # With one target for them all, a deflection would be held to that of collapse.
     edits: list[Edit] = [

@@ -23,7 +23,9 @@ def main() -> None:
     )
     if "no-licence" in behaviour.traps:
         sys.exit("No valid licence was found")
-    while behaviour.recovery_file and behaviour.recovery_file.exists():
+    if "quits-at-start" in behaviour.traps:
+        return
+    while _shows_a_dialog(behaviour):
         time.sleep(0.2)
 
     # Before numpy loads. The model's matrices are small, so threads would only get in the way.
@@ -51,11 +53,16 @@ def main() -> None:
         sys.exit(130)
 
 
+def _shows_a_dialog(behaviour: Behaviour) -> bool:
+    offers_recovery = behaviour.recovery_file is not None and behaviour.recovery_file.exists()
+    return offers_recovery or "disclaimer" in behaviour.traps
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m mock_fem.standin",
         description="A stand-in for PLAXIS Input that computes with Coupler's bundled models.",
-        epilog="traps:\n" + "\n".join(f"  {name:18}{what}" for name, what in TRAPS.items()),
+        epilog="traps:\n" + "\n".join(f"  {name:19}{what}" for name, what in TRAPS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

@@ -45,7 +45,9 @@ class Drawing:
             "line": self._line,
             "lineload": self._lineload,
             "fixedendanchor": self._anchor,
+            "posinterface": self._interface,
             "waterlevel": self._waterlevel,
+            "setglobalwaterlevel": self._set_global_level,
             "designapproach": project.add_approach,
             "phase": self._phase,
         }
@@ -104,6 +106,16 @@ class Drawing:
         self._anchor_place = place
         staged = {"Active": False, "AdjustPrestress": False, "PrestressForce": 0.0}
         self._feature("FixedEndAnchor", staged, [1]).add("Material", None, writable=True)
+
+    def _interface(self, start: list[float], end: list[float]) -> None:
+        """The interface has no effect on the block."""
+        self._draw()
+        staged = {"Active": False, "MaterialMode": "fromadjacentsoil", "Material": None}
+        self._feature("PositiveInterface", staged, [1])
+
+    def _set_global_level(self, level: Node, phase: Phase) -> None:
+        self.project.require_mode("flow", "stages")
+        self.project.staged["Water"]["GlobalWaterLevel"].values[phase.name] = level
 
     def _feature(self, kind: str, values: dict[str, Any], pieces: Sequence[int]) -> Node:
         staged = {name: {_INITIAL: value} for name, value in values.items()}

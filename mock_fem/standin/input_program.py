@@ -1,7 +1,6 @@
 """PLAXIS Input: opening and saving, modes, editing and calculating."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,20 @@ from typing import Any
 from mock_fem.errors import InvalidParameter, NoConvergence, SoilCollapse
 from mock_fem.standin.behaviour import Behaviour
 from mock_fem.standin.drawing import Drawing
-from mock_fem.standin.files import Layouts, data_folder, read_project, write_copy, write_project
+from mock_fem.standin.files import (
+    Layouts,
+    Saved,
+    read_project,
+    write_copy,
+    write_project,
+    write_results,
+)
 from mock_fem.standin.materials import Material
 from mock_fem.standin.objects import Node, Property, Refusal, Staged, set_properties
 from mock_fem.standin.output_program import OutputProgram
 from mock_fem.standin.phases import CALCULATED, Phase
 from mock_fem.standin.program import Json, Program
-from mock_fem.standin.project import Project
+from mock_fem.standin.project import Numbers, Project
 from mock_fem.standin.server import Crash, Death, Server
 
 _MESSAGES = {101: "Soil body seems to collapse", 103: "Load advancement procedure fails"}
@@ -39,7 +45,8 @@ class InputProgram(Program):
         self._password = password
         self._open: Project | None = None
         self._drawn: list[str] | None = None
-        self._calculations = 0
+        self._calculated: list[tuple[Numbers, list[str]]] = []
+        self._calculations = self._views = 0
         self.commands = {"__kill": self._kill}
         self.server = Server(
             self, behaviour.product("Input"), port, password, behaviour.wrong_password
@@ -62,9 +69,9 @@ class InputProgram(Program):
         if name == "close" and self._open is None:
             raise Refusal("No active project")
         file = Path(filename) if name == "open" else None
-        content = [] if file is None else read_project(file, self._layouts)
+        content, saved = read_project(file, self._layouts, self.behaviour) if file else ([], None)
         self.forget_objects()
-        self.file, self._open, self._drawn = file, None, None
+        self.file, self._open, self._drawn, self._calculated = file, None, None, []
         self.commands = {"__kill": self._kill}
         if name != "close":
             self._offer_commands()
@@ -72,11 +79,12 @@ class InputProgram(Program):
                 self._draw(content)
             else:
                 self._open = Project(content, self.behaviour)
-                self._as_opened = self._open.state()
         if file is not None:
             self._project.spring_traps()
             self._project.mode = "soil"
-            if "stale" in self.behaviour.traps:
+            if saved is not None:
+                self._restore(saved)
+            elif "stale" in self.behaviour.traps:
                 with suppress(Refusal):
                     self._compute(list(self._project.phases.values()), None)
         self._leave_recovery_file(self._open is not None)
@@ -105,6 +113,7 @@ class InputProgram(Program):
             "set": self._set,
             "setproperties": self._setproperties,
             "activate": self._activate,
+            "setmaterial": self._setmaterial,
             "mesh": self._mesh,
             "calculate": self._calculate,
             "view": self._view,
@@ -122,17 +131,32 @@ class InputProgram(Program):
             self.execute(line)
         self.commands["calculate"] = self._calculate
 
+    def _restore(self, saved: Saved) -> None:
+        """Results are not stored. Each calculation is made again, with the numbers that it had."""
+        phases = self._project.phases
+        for numbers, names in saved.calculations:
+            self._project.restore(numbers)
+            self._compute([phases[name] for name in names], None)
+        self._project.restore(saved.numbers)
+        for name, is_marked in saved.marks.items():
+            phases[name]["ShouldCalculate"] = is_marked
+
     def _save(self, name: str) -> None:
         if self._drawn is None and self.file is not None:
-            state, opened = self._project.state(), self._as_opened
-            if replace(state, materials={}) != replace(opened, materials={}):
-                raise Refusal("Of a bundled model's changes, the stand-in saves only materials")
-            write_copy(Path(name), self.file, state.materials)
+            marks = {key: phase["ShouldCalculate"] for key, phase in self._project.phases.items()}
+            saved = Saved(self._project.numbers(), self._calculated, marks)
+            write_copy(Path(name), self.file, saved)
         elif self._drawn is None or any("{" in line for line in self._drawn):
             raise Refusal("The stand-in saves only a project that was drawn with commands in words")
         else:
             write_project(Path(name), self._drawn)
         self.file = Path(name)
+        self._write_results()
+
+    def _write_results(self) -> None:
+        phases = enumerate(self._project.phases.values())
+        if self.file is not None:
+            write_results(self.file, [n for n, phase in phases if phase["CalculationResult"]])
 
     def _leave_recovery_file(self, is_left: bool) -> None:
         if (file := self.behaviour.recovery_file) is not None:
@@ -169,6 +193,9 @@ class InputProgram(Program):
         has_owner = isinstance(arguments[0], Node)
         set_properties(*(arguments if has_owner else (self._project.settings, *arguments)))
 
+    def _setmaterial(self, piece: Node, phase: Phase, material: Material) -> None:
+        self._set(self._project.staged[piece.name]["Material"], phase, material)
+
     def _activate(self, group: Node, phase: Phase) -> None:
         for feature in group.items or [group]:
             self._set(feature.properties["Active"], phase, True)
@@ -181,6 +208,11 @@ class InputProgram(Program):
     def _view(self, phase: Phase) -> int:
         if phase.stage is None:
             raise Refusal(f"{phase.name} has not been calculated")
+        self._views += 1
+        if "view-zero" in self.behaviour.traps:
+            return 0
+        if "view-own-port" in self.behaviour.traps and self._views % 2:
+            return self.server.port
         # An Output that was left open keeps showing what it loaded.
         if self.output is None or self.output.server.stopped.is_set():
             self.output = OutputProgram(self.behaviour, self._password)
@@ -200,9 +232,12 @@ class InputProgram(Program):
         traps = self.behaviour.traps if due else frozenset()
         self._misbehave(traps)
         phases = self._phases(chosen)
-        if "autosave" in traps and self.file is not None:
-            (data_folder(self.file) / "results").write_text("saved", encoding="ascii")
-        if "skip" in traps or self._compute(phases, self.behaviour.error_code if due else None):
+        if "skip" in traps:
+            return None
+        is_sound = self._compute(phases, self.behaviour.error_code if due else None)
+        if "autosave" in traps:
+            self._write_results()
+        if is_sound:
             return None
         if "collapse-raises" in traps:
             raise Refusal("The calculation failed")
@@ -238,15 +273,30 @@ class InputProgram(Program):
             )
 
     def _compute(self, phases: list[Phase], error_code: int | None) -> bool:
-        """Stops at the first failure, and leaves the later phases with their old results."""
+        """Return whether all the phases succeeded.
+
+        The phases after a failed one keep their old results. Other branches are calculated.
+        """
         # Any invalid material stops the calculation, whether or not it is in use.
         for material in self._project.materials:
             if complaint := material.complaint():
                 raise Refusal(f"Material {material.label} is invalid: {complaint}")
+        self._calculated.append((self._project.numbers(), [phase.name for phase in phases]))
+        remaining, is_sound = phases, True
+        while stopped := self._compute_until_failure(remaining, error_code):
+            if "one-branch" in self.behaviour.traps:
+                return False
+            later = remaining[remaining.index(stopped) :]
+            remaining, is_sound = [p for p in later if stopped not in p.lineage()], False
+            error_code = error_code if phases[-1] in remaining else None
+        return is_sound
+
+    def _compute_until_failure(self, phases: list[Phase], error_code: int | None) -> Phase | None:
+        """Return the first phase that failed or could not start, if there is one."""
         stages = self._project.stages(phases)
         for phase in phases:
             if phase.previous and phase.previous["CalculationResult"] != CALCULATED:
-                return False
+                return phase
             if error_code is not None and phase is phases[-1]:
                 return self._fail(phase, error_code, 0.5)
             try:
@@ -257,15 +307,15 @@ class InputProgram(Program):
                 return self._fail(phase, 101, collapse.fraction)
             except NoConvergence:
                 return self._fail(phase, 103, 0.0)
-        return True
+        return None
 
-    def _fail(self, phase: Phase, code: int, fraction: float) -> bool:
+    def _fail(self, phase: Phase, code: int, fraction: float) -> Phase:
         log = str(code)
         if "wordy-log" in self.behaviour.traps:
             message = self.in_own_language(_MESSAGES.get(code, "The phase stopped"))
             log = f"{message} (12) [{self.in_own_language('Error code')}: {code}]"
         phase.fail(log, fraction)
-        return False
+        return phase
 
 
 def _copies(later: Phase, phase: Phase) -> bool:

@@ -10,18 +10,36 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class MaterialLayout:
-    """A soil with `sURef` among its values is undrained; any other is drained. `K0NC` is manual."""
+    """A material. `K0NC` and the permeabilities are manual if they are among its values.
+
+    Attributes:
+        is_used: Whether a soil cluster has this material.
+        is_undrained: Makes a soil with c and φ Undrained A. One with `sURef` is always undrained.
+        placed_in: The phase that activates its cluster.
+        water_level: A custom water level for its cluster, in place of the global one.
+    """
 
     label: str
     kind: Literal["SoilMat", "PlateMat", "AnchorMat"]
     values: Mapping[str, float]
     model: str = "mohrcoulomb"
     is_used: bool = True
+    is_undrained: bool = False
+    placed_in: str = "InitialPhase"
+    water_level: str | None = None
 
 
 @dataclass(frozen=True)
 class PhaseLayout:
-    """`has_target` gives it a target ΣMsf, and `is_factored` a design approach."""
+    """A calculation phase.
+
+    Attributes:
+        has_target: Gives a safety phase a target ΣMsf.
+        is_factored: Gives the phase a design approach.
+        pore_pressure: Its pore pressure calculation type.
+        water_level: Its global water level. By default it has that of the previous phase, and the
+            initial phase has that of the boreholes.
+    """
 
     name: str
     label: str
@@ -29,6 +47,15 @@ class PhaseLayout:
     previous: str | None
     has_target: bool = False
     is_factored: bool = False
+    pore_pressure: str = "phreatic"
+    water_level: str | None = None
+
+
+@dataclass(frozen=True)
+class MaterialNamed:
+    """Among staged values, the material with this label."""
+
+    label: str
 
 
 @dataclass(frozen=True)
@@ -98,7 +125,7 @@ class Layout:
     Attributes:
         phases: Each comes after the one that it starts from.
         compute: Yields a stage for each of the named phases in turn, or raises one of the errors
-            in `mock_fem.errors` when it comes to the phase that fails.
+            in `mock_fem.errors` when it comes to a phase that fails.
         water_levels: The (x, height) of each level's points.
     """
 

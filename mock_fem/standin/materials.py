@@ -24,13 +24,18 @@ _LEGACY_NAMES = {
     "EURRef": "EurRef",
     "K0NC": "K0nc",
     "UseDefaults": "DefaultValuesAdvanced",
+    "PermHorizontalPrimary": "perm_primary_horizontal_axis",
+    "PermVertical": "perm_vertical_axis",
     "EA1": "EA",
     "StructNu": "nu",
 }
 _POSITIVE = ("ERef", "E50Ref", "EOedRef", "EA1", "EA", "EI", "LSpacing", "Rinter")
 _NOT_NEGATIVE = ("cRef", "sURef", "phi", "psi", "gammaUnsat", "gammaSat", "nu", "nuU", "w")
-_DRAINAGE = {"drained": 0, "undrainedb": 2, "undrainedc": 3}
+_PERMEABILITIES = ("PermHorizontalPrimary", "PermVertical")
+_DEFAULT_PERMEABILITY = 0.6  # m/day
+_DRAINAGE = {"drained": 0, "undraineda": 1, "undrainedb": 2, "undrainedc": 3}
 _SOIL_MODELS = {
+    "linearelastic": 1,
     "mohrcoulomb": 2,
     "hardeningsoil": 3,
     "hssmall": 4,
@@ -44,6 +49,7 @@ _WEIGHTS = {"gammaUnsat": 0.0, "gammaSat": 0.0}
 _FRICTIONAL = {**_WEIGHTS, "cRef": 0.0, "cInc": 0.0, "phi": 0.0, "psi": 0.0, "Rinter": 1.0}
 _HARDENING = {**_FRICTIONAL, "E50Ref": 0.0, "EOedRef": 0.0, "EURRef": 0.0, "nuUR": 0.2}
 NEW_VALUES: Mapping[str, Mapping[str, float]] = {
+    "linearelastic": {**_WEIGHTS, "ERef": 0.0, "nu": 0.0},
     "mohrcoulomb": {**_FRICTIONAL, "ERef": 0.0, "EInc": 0.0, "nu": 0.0},
     "hardeningsoil": {**_HARDENING, "PowerM": 0.5},
     "hssmall": {**_HARDENING, "PowerM": 0.5, "G0Ref": 0.0, "gamma07": 0.0},
@@ -69,6 +75,8 @@ class Material(Node):
         super().__init__(layout.kind, "Material")
         self.is_saved = False
         self._behaviour = behaviour
+        self._is_undrained = layout.is_undrained
+        self._followers = {"EOedRef", "EURRef"} if "tied-stiffness" in behaviour.traps else set()
         self._relabel(layout.label)
         self.attach(self._shown("Identification"), Computed(lambda: self.label, self._relabel))
         if layout.kind == "SoilMat":
@@ -105,9 +113,11 @@ class Material(Node):
 
     def _show_soil(self) -> None:
         values, legacy = self.values, self._behaviour.legacy
-        drainage = "undrainedc" if "nuU" in values else "undrainedb"
-        drainage = drainage if values.keys() & {"sURef", "sUARef"} else "drained"
-        self.attach("DrainageType", Choice("DrainageType", _DRAINAGE, drainage))
+        self.attach("DrainageType", Choice("DrainageType", _DRAINAGE, self._drainage()))
+        if not legacy:
+            self.add("GwUseDefaults", "PermVertical" not in values)
+        for name in _PERMEABILITIES:
+            self.add(self._shown(name), _DEFAULT_PERMEABILITY)
         self.add("TensionCutOff", True, writable=True)
         self.attach("gammaSat", Computed(lambda: values["gammaUnsat"]))
         if "ERef" in values:
@@ -118,6 +128,11 @@ class Material(Node):
         if values.keys() & {"E50Ref", "lambdaModified"}:
             self.add(self._shown("UseDefaults"), "K0NC" not in values)
             self.attach(self._shown("K0NC"), Computed(lambda: _jaky(values)))
+
+    def _drainage(self) -> str:
+        if not self.values.keys() & {"sURef", "sUARef"}:
+            return "undraineda" if self._is_undrained else "drained"
+        return "undrainedc" if "nuU" in self.values else "undrainedb"
 
     def _shown(self, name: str) -> str:
         return _LEGACY_NAMES.get(name, name) if self._behaviour.legacy else name
@@ -135,6 +150,12 @@ class Material(Node):
         values = {**self.values, name: value}
         if name == self._poisson and self._behaviour.legacy and "ERef" in values:
             values["ERef"] = 2 * self._shear_modulus() * (1 + value)
+        self._followers.discard(name)
+        if name == "E50Ref":
+            ratios = {"EOedRef": 1.0, "EURRef": 3.0}
+            if old := self.values[name]:
+                ratios = {follower: self.values[follower] / old for follower in ratios}
+            values |= {follower: ratios[follower] * value for follower in self._followers}
         if "clamp" in traps and "psi" in values:
             values["psi"] = min(values["psi"], values["phi"])
         if "clamp" in traps and "Rinter" in values:

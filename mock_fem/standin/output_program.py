@@ -17,7 +17,7 @@ from mock_fem.standin.server import Death, Server
 
 _PLACE = ("X", "Y", "Ux", "Uy", "Utot")
 _ENVELOPES = {
-    f"{force}_Envelope{end}2D": (f"{force}2D", pick)
+    f"{force}Envelope{end}2D": (f"{force}2D", pick)
     for force in ("M", "Q", "Nx")
     for end, pick in (("Min", np.minimum), ("Max", np.maximum))
 }
@@ -26,11 +26,12 @@ _RESULT_TYPES = {
     "Plate": (*_PLACE, "M2D", "Q2D", "Nx2D", *_ENVELOPES),
     "NodeToNodeAnchor": ("X", "Y", "N"),
     "FixedEndAnchor": ("X", "Y", "N"),
+    "EmbeddedBeam": ("X", "Y", "Nx2D"),
 }
 # In 3D the section lies in the x-z plane, and is the same for every y.
 _IN_3D = {"SigyyE": "SigzzE", "Y": "Z", "Uy": "Uz", "M2D": "M11", "Q2D": "Q13", "Nx2D": "N11"}
 _IN_3D |= {
-    name: _IN_3D[force] + name.partition("_")[2].removesuffix("2D")
+    name: _IN_3D[force] + name[name.index("Envelope") :].removesuffix("2D")
     for name, (force, _) in _ENVELOPES.items()
 }
 _TOLERANCE = 1e-9
@@ -46,6 +47,8 @@ class OutputProgram(Program):
             "getsingleresult": self._getsingleresult,
             "close": self._close,
         }
+        if "open-output" in behaviour.traps:
+            password = ""
         self.server = Server(
             self, behaviour.product("Output"), 0, password, behaviour.wrong_password
         )
@@ -82,17 +85,30 @@ class OutputProgram(Program):
     def _result_types(self) -> Node:
         root = Node("ResultTypes", "ResultTypes")
         for group, names in _RESULT_TYPES.items():
-            node = root.add(group, Node("ResultGroup")).value
+            node = root.add(self._shown(group), Node("ResultGroup")).value
             for name in names:
-                shown = _IN_3D.get(name, name) if self.behaviour.is_3d else name
-                if name == "N" and self.behaviour.legacy:
-                    shown = "AnchorForce3D" if self.behaviour.is_3d else "AnchorForce2D"
+                shown = self._shown(name)
                 self._meanings[node.add(shown, shown)] = group, name
         return root
+
+    def _shown(self, name: str) -> str:
+        """Return the name that this version gives to a result type or to a group of them."""
+        is_3d = self.behaviour.is_3d
+        shown = _IN_3D.get(name, name) if is_3d else name
+        if not self.behaviour.legacy:
+            return shown
+        if name == "N":
+            return "AnchorForce3D" if is_3d else "AnchorForce2D"
+        if name == "EmbeddedBeam" and not is_3d:
+            return "EmbeddedBeamRow"
+        return shown.replace("Envelope", "_Envelope")
 
     def _select(
         self, phase: Node, result_type: Property, structure: Node | None = None
     ) -> list[tuple[Field, NDArray[np.float64]]]:
+        if "output-dies" in self.behaviour.traps:
+            self.server.stop()
+            raise Death
         group, name = self._meanings[result_type]
         found = []
         for owner, field in self._fields[phase.name].items():

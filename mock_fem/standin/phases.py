@@ -15,6 +15,12 @@ _CALCULATION_TYPES = {
     "dynamic": 8,
     "fullycoupledflowdeformation": 10,
 }
+_PORE_PRESSURE_TYPES = {
+    "phreatic": 0,
+    "usepressuresfrompreviousphase": 1,
+    "steadystategroundwaterflow": 2,
+    "transientgroundwaterflow": 3,
+}
 _LOADING_TYPES = {"stagedconstruction": 1, "targetsummsf": 4, "incrementalmultipliers": 5}
 _STEPS = 100
 _TARGET = 1.2
@@ -40,6 +46,11 @@ class Phase(Node):
             "DeformCalcType", _CALCULATION_TYPES, layout.kind, writable=True, then=self._retype
         )
         self.attach("DeformCalcType", self._type)
+        if "hidden-flow" not in traps:
+            name = "PorePresCalcType"
+            self.attach(
+                name, Choice(name, _PORE_PRESSURE_TYPES, layout.pore_pressure, writable=True)
+            )
         self.add("ShouldCalculate", True, writable=True)
         self.add("CalculationResult", NOT_CALCULATED)
         self.add("LogInfo", "")
@@ -64,9 +75,6 @@ class Phase(Node):
         if "reached-names" in traps:
             fraction, total = "ReachedMStage", "ReachedMsf"
         self._fraction, self._total = reached.add(fraction, 0.0), reached.add(total, 1.0)
-        self._increment = Property(0.0)
-        if "no-steps" not in traps:
-            reached.attach("Msf", self._increment)
 
         for feature in (deform, reached):
             if "properties" in traps:
@@ -85,11 +93,12 @@ class Phase(Node):
         self.stage = stage
         self.curve = self._safety_curve(stage.msf) if self.is_safety else [1.0, 1.0]
         self._total.value = self.curve[-1]
-        self._increment.value = self.curve[-1] - self.curve[-2]
         log = "OK" if "wordy-log" in self._traps else "0"
         self._finish(CALCULATED, log, 0.0 if self.is_safety else stage.fraction)
 
     def fail(self, log: str, fraction: float) -> None:
+        """Output has no results of a failed phase. PLAXIS itself would show the last step."""
+        self.stage = None
         self._finish(FAILED, log, fraction)
 
     def _retype(self) -> None:

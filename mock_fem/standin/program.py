@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -20,12 +20,14 @@ class Program(ABC):
     Attributes:
         commands: The global commands by name.
         history: The name of each command received.
+        requests: How many it has received, of any kind.
     """
 
     def __init__(self, behaviour: Behaviour) -> None:
         self.behaviour = behaviour
         self.commands: dict[str, Callable[..., Any]] = {}
         self.history: list[str] = []
+        self.requests = 0
         self._sent: dict[str, Node] = {}
 
     @abstractmethod
@@ -61,12 +63,18 @@ class Program(ABC):
 
     def answer(self, resource: str, action: Json) -> Json | None:
         """The reply's body. Raises `LookupError` for an unknown resource or GUID."""
+        self.requests += 1
+        is_batch = any(isinstance(items, list) and len(items) > 1 for items in action.values())
+        if is_batch and "no-batches" in self.behaviour.traps:
+            raise Refusal("Syntax of request could not be understood")
         match resource:
             case "environment":
                 self.environment(action["name"], action.get("filename", ""))
                 return None
             case "commands":
-                return {"commands": [{"feedback": self._run(line)} for line in action["commands"]]}
+                return {
+                    "commands": [{"feedback": each} for each in self._run_all(action[resource])]
+                }
             case "members":
                 return {"queries": {guid: self._members(guid) for guid in action["members"]}}
             case "namedobjects":
@@ -143,6 +151,12 @@ class Program(ABC):
         if isinstance(prop := self._sent[guid], Choice):
             return _success(enumvalues=prop.options)
         return _failure(Refusal("The object is not an enumeration"))
+
+    def _run_all(self, lines: list[str]) -> Iterator[Json]:
+        for line in lines:
+            yield (feedback := self._run(line))
+            if not feedback["success"] and "batch-stops" in self.behaviour.traps:
+                return
 
     def _run(self, line: str) -> Json:
         self.history.append(line.partition(" ")[0])

@@ -7,7 +7,15 @@ from functools import partial
 from typing import Any
 
 from mock_fem.standin.behaviour import Behaviour
-from mock_fem.standin.layout import FeatureLayout, Layout, MaterialLayout, PhaseLayout, Stage, State
+from mock_fem.standin.layout import (
+    FeatureLayout,
+    Layout,
+    MaterialLayout,
+    MaterialNamed,
+    PhaseLayout,
+    Stage,
+    State,
+)
 from mock_fem.standin.materials import Material
 from mock_fem.standin.objects import Choice, Node, Property, Refusal, Staged, set_properties
 from mock_fem.standin.phases import Phase
@@ -16,6 +24,8 @@ from mock_fem.standin.water import WaterLevel
 _IN_3D = {"qy_start": "qz_start", "qy_end": "qz_end", "Fy": "Fz"}
 _CHOICES = {
     "Distribution": ("uniform", "linear", "perpendicular"),
+    "Conditions": ("globallevel", "customlevel", "head", "userdefined", "interpolate", "dry"),
+    "MaterialMode": ("fromadjacentsoil", "custom"),
     "Boundary": ("free", "normallyfixed", "horizontallyfixed", "verticallyfixed", "fullyfixed"),
     "UnitForce": ("N", "kN", "MN", "lbf", "kip"),
     "UnitLength": ("mm", "cm", "m", "km", "in", "ft", "yd"),
@@ -24,6 +34,10 @@ _CHOICES = {
     "ElementType": ("15noded",),
 }
 _PARTIAL_FACTOR = 1.25  # of any design approach, on c, su and tan φ
+_INITIAL = "InitialPhase"
+
+Numbers = dict[str, Any]
+"""All the numbers in a project that a script can change, as JSON."""
 
 
 class Project:
@@ -55,14 +69,24 @@ class Project:
         self.staged: dict[str, dict[str, Staged]] = {}
         for phase in layout.phases:
             self.add_phase(phase)
+        for name, points in layout.water_levels.items():
+            self.add_level(name, points)
         for material in layout.materials:
             self.add_material(material)
         for feature in layout.features:
             self.add_feature(feature)
-        for name, points in layout.water_levels.items():
-            self.add_level(name, points)
         for name, head in layout.boreholes.items():
             self.add_borehole(name, head)
+
+        levels = {p.name: self.level(p.water_level) for p in layout.phases if p.water_level}
+        of_boreholes = Node("BoreholeWaterLevel", "BoreholeWaterLevel_1")
+        water = {"GlobalWaterLevel": {_INITIAL: of_boreholes, **levels}}
+        self.water = self.staged_node("Water", "Water", water)
+        if "hidden-water" not in behaviour.traps:
+            self.named.append(self.water)
+
+    def level(self, name: str) -> WaterLevel:
+        return next(level for level in self.levels if level.name == name)
 
     def require_mode(self, *modes: str) -> None:
         if self.mode not in modes:
@@ -87,20 +111,33 @@ class Project:
     def add_material(self, layout: MaterialLayout) -> Material:
         self.materials.append(material := Material(layout, self.behaviour))
         if layout.kind == "SoilMat" and layout.is_used:
-            self.add_soil(material)
+            self.add_soil(material, layout.placed_in, layout.water_level)
         return material
 
-    def add_soil(self, material: Material) -> None:
-        values = {"Active": True, "Material": material}
-        staged = {name: {"InitialPhase": value} for name, value in values.items()}
+    def add_soil(
+        self, material: Material, placed_in: str = _INITIAL, water_level: str | None = None
+    ) -> None:
+        staged: dict[str, dict[str, Any]] = {
+            "Active": {_INITIAL: False, placed_in: True},
+            "Material": {_INITIAL: material},
+        }
         number = sum(whole.kind == "Soil" for whole in self.whole) + 1
         self.add_feature(FeatureLayout(f"Soil_{number}", "Soil", staged))
+        water: dict[str, dict[str, Any]] = {
+            "Conditions": {_INITIAL: "customlevel" if water_level else "globallevel"},
+            "Level": {_INITIAL: self.level(water_level) if water_level else None},
+        }
+        conditions = self.staged_node("WaterConditions", f"WaterConditions_{number}_1", water)
+        self.pieces[-1].add_feature(conditions)
 
     def add_feature(self, feature: FeatureLayout) -> None:
         self.whole.append(Node(feature.kind, feature.name))
         for number in feature.pieces:
             staged = {**feature.staged, **feature.differences.get(number, {})}
-            self.pieces.append(self.staged_node(feature.kind, f"{feature.name}_{number}", staged))
+            piece = self.staged_node(feature.kind, f"{feature.name}_{number}", staged)
+            if feature.kind.endswith("Interface") and "hidden-interfaces" in self.behaviour.traps:
+                del piece.properties["Material"]
+            self.pieces.append(piece)
 
     def staged_node(self, kind: str, name: str, staged: Mapping[str, Mapping[str, Any]]) -> Node:
         node = Node(f"staged.{kind}", name)
@@ -109,8 +146,10 @@ class Project:
             values: dict[str, Any] = {}
             for phase in self.phases.values():
                 inherited = values[phase.previous.name] if phase.previous else None
-                values[phase.name] = given.get(phase.name, inherited)
-            prop = self.staged[name][key] = Staged(_form(key, given["InitialPhase"]), values)
+                values[phase.name] = value = given.get(phase.name, inherited)
+                if isinstance(value, MaterialNamed):
+                    values[phase.name] = next(m for m in self.materials if m.label == value.label)
+            prop = self.staged[name][key] = Staged(_form(key, values[_INITIAL]), values)
             node.attach(_IN_3D.get(key, key) if self.behaviour.is_3d else key, prop)
         return node
 
@@ -141,7 +180,8 @@ class Project:
         if not self.behaviour.is_3d:
             lists["DesignApproaches"] = self.approaches
         for feature in self.pieces if calculating else self.whole:
-            lists.setdefault(f"{feature['TypeName']}s", []).append(feature)
+            kind = "Interface" if feature.kind.endswith("Interface") else feature["TypeName"]
+            lists.setdefault(f"{kind}s", []).append(feature)
         if calculating:
             # PLAXIS lists phases as they were made, so a child can come before its parent.
             phases = list(self.phases.values())
@@ -171,6 +211,35 @@ class Project:
             water_levels={level.name: level.points[:, -1].tolist() for level in self.levels},
             heads={borehole.name: borehole["Head"] for borehole in self.boreholes},
         )
+
+    def numbers(self) -> Numbers:
+        state = self.state()
+        staged = {
+            piece: {name: dict(prop.values) for name, prop in own.items() if _is_number(prop)}
+            for piece, own in self.staged.items()
+        }
+        points = {level.name: level.points.tolist() for level in self.levels}
+        return {
+            "materials": state.materials,
+            "staged": staged,
+            "points": points,
+            "heads": state.heads,
+        }
+
+    def restore(self, numbers: Numbers) -> None:
+        for material in self.materials:
+            material.values.update(numbers["materials"].get(material.label, {}))
+        for piece, own in numbers.get("staged", {}).items():
+            for name, values in own.items():
+                self.staged[piece][name].values = dict(values)
+        for name, points in numbers.get("points", {}).items():
+            self.level(name).points[:] = points
+        for borehole in self.boreholes:
+            borehole["Head"] = numbers.get("heads", {}).get(borehole.name, borehole["Head"])
+
+
+def _is_number(prop: Staged) -> bool:
+    return prop.form.kind == "Number"
 
 
 def _choice(name: str, chosen: str) -> Choice:

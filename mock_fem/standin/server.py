@@ -72,6 +72,8 @@ class _Handler(BaseHTTPRequestHandler):
         envelope = self.server.envelope
         if envelope is not None and (request := envelope.open(request)) is None:
             return self._turn_away(envelope)
+        if envelope is None and isinstance(request, dict) and "RequestData" in request:
+            return self._reply(400, "Syntax of request could not be understood")
         try:
             status, reason, body = self._answer(request)
         except Death:

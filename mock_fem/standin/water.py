@@ -40,14 +40,17 @@ class WaterLevel(Node):
             if is_relative:
                 self.attach(axis, Computed(partial(self._origin.item, column)))
             for row, node in enumerate(nodes):
-                node.attach(axis, Computed(partial(self._shown, row, column)))
-        if not is_relative:
-            self.add("Points", Node("WaterPoints", items=nodes))
-        elif "no-points" not in behaviour.traps:
+                shown, put = partial(self._shown, row, column), partial(self._put, row, column)
+                node.attach(axis, Computed(shown, put))
+        # In 3D the level is itself the list of its points.
+        if "no-points" not in behaviour.traps and behaviour.is_3d:
             self.items = list(nodes)
+        elif "no-points" not in behaviour.traps:
+            self.add("Points", Node("WaterPoints", items=nodes))
 
-        self.commands["movepoint"] = self._movepoint
-        if "no-move" not in behaviour.traps:
+        if "no-movepoint" not in behaviour.traps:
+            self.commands["movepoint"] = self._movepoint
+        if not behaviour.traps & {"no-move", "no-movepoint"}:
             self.commands["move"] = self._move
 
     def _extreme(self, pick: Callable[[list[float]], float], column: int) -> float:
@@ -55,6 +58,10 @@ class WaterLevel(Node):
 
     def _shown(self, row: int, column: int) -> float:
         return float(self.points[row, column] - self._origin[column])
+
+    def _put(self, row: int, column: int, value: float) -> None:
+        self._require_flow_mode()
+        self.points[row, column] = self._origin[column] + value
 
     def _move(self, *vector: float | list[float]) -> None:
         step = self._coordinates(vector)

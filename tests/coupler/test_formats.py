@@ -60,6 +60,37 @@ def test_the_runs_of_format_1_are_reused(adapter, output, tmp_path, command):
     assert format_of(folder) == FORMAT
 
 
+@pytest.mark.slow
+def test_plaxis_runs_of_format_2_outlive_new_results_and_only_a_shared_collapse_is_repeated(
+    tmp_path, command
+):
+    """The store has a sound run, and a collapse at the end without the early branch's factor."""
+    folder = shutil.copytree(FORMATS / "2-plaxis", tmp_path / "study")
+    study, text = folder / "study.toml", (folder / "study.toml").read_text("utf-8")
+
+    def margins():
+        with coupler.load(folder).batch_function(failed=-1) as g:
+            found = g([[35], [11]])
+        return found, len(command("runs", folder, "--json").json["runs"])
+
+    study.write_text(text.replace('after_the_first_cut = "early - 1"', ""), "utf-8")
+    sound = command("runs", folder, "--json").json["runs"][0]["outputs"]
+    found, stored = margins()
+    assert (found[:, 0].tolist(), stored) == ([sound["final"] - 1, -1], 2)
+
+    for name in ("log.d00", "data.calc.e00", "data.002"):
+        (folder / "wall.p2dxdat" / name).write_text("calculated again", "utf-8")
+    with (folder / "wall.p2dx").open("a", encoding="utf-8") as log:
+        log.write("_calculate\n_view Phase_1\n")
+    assert margins()[1] == 2
+
+    study.write_text(text, "utf-8")
+    found, stored = margins()
+    assert (found[0, 1], found[1, 0], stored) == (sound["early"] - 1, -1, 3)
+    assert found[1, 1] > 0
+    assert margins()[1] == 3
+
+
 def test_a_model_that_was_edited_before_the_upgrade_can_keep_its_runs(tmp_path, command):
     folder = shutil.copytree(FORMATS / "1", tmp_path / "study")
     with (folder / "model.py").open("a", encoding="utf-8") as file:

@@ -23,8 +23,10 @@ _SECONDS_FOR_THE_BLOCK = 600.0
 
 
 def examine(settings: PlaxisSettings, has_project: bool, transcript: Transcript) -> Iterator[Line]:
-    """Each line as soon as it is known. `settings` launch an Input; a running one is never used."""
-    assert settings.executable is not None
+    """Yield each line as soon as it is known.
+
+    Without an executable in `settings` it uses a running Input, and replaces the open project.
+    """
     chosen = Path(settings.work_folder) if settings.work_folder else None
     root = choose_root(chosen, local_twin(Path.home()))
     root.mkdir(parents=True, exist_ok=True)
@@ -40,7 +42,8 @@ def examine(settings: PlaxisSettings, has_project: bool, transcript: Transcript)
                 transcript.lines.append(line)
                 yield line
         said = {line.title for line in transcript.lines}
-        if untried := [title for title in TITLES if title not in said]:
+        wanted = [t for t in TITLES if settings.executable or t not in probes.LAUNCHING]
+        if untried := [title for title in wanted if title not in said]:
             is_3d = "PLAXIS 3D" in clinic.session.program
             reason = "The block is 2D; name a project." if is_3d else "They need what failed above."
             yield Line(f"{len(untried)} further checks", Mark.NOT_TRIED, reason)
@@ -58,14 +61,15 @@ def _on_the_block(clinic: Clinic, needs: dict[str, object]) -> Iterator[Line]:
     yield (calculated := clinic.check(CALCULATES, Clinic.calculate))
     is_saved = (clinic.folder / block.CALCULATED_PROJECT).is_file()
     can_calculate = is_saved or calculated.mark is Mark.NOT_TRIED
-    steps = probes.EDITING | (probes.CALCULATING if can_calculate else {}) | probes.LAUNCHING
+    steps = probes.EDITING | (probes.CALCULATING if can_calculate else {})
+    steps |= probes.LAUNCHING if clinic.settings.executable else {}
     lines = []
     for title, probe in steps.items():
         lines.append(clinic.check(title, probe))
         yield lines[-1]
         if _is_unreachable(lines[-2:]):
             return
-    if can_calculate and lines[-1].mark is Mark.OK:
+    if can_calculate and lines[-1].mark is not Mark.FAILED:
         yield from trials.try_block(clinic, needs)
 
 

@@ -2,10 +2,13 @@
 
 import math
 import re
+import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from operator import call
 
-from adapters.errors import RunEnded, SetupError
+from adapters.errors import Fault, RunEnded, SetupError
 from adapters.plaxis import logs, names, safety
 from adapters.plaxis.client import BadReply, Connection, Refused, as_number
 from adapters.plaxis.doctor import block
@@ -13,7 +16,8 @@ from adapters.plaxis.doctor.checklist import Blame, Differs, Failed
 from adapters.plaxis.doctor.clinic import Clinic, read
 from adapters.plaxis.materials import read_materials, require_material, validation
 from adapters.plaxis.measures import USUAL, read_units
-from adapters.plaxis.phases import PhaseTree
+from adapters.plaxis.phases import OK, PhaseTree
+from adapters.plaxis.usage import BOREHOLES, Usage, read_usage
 from adapters.plaxis.water import HeightSlot, Level
 
 Probe = Callable[[Clinic], str | None]
@@ -25,6 +29,7 @@ LAUNCHING: dict[str, Probe] = {}
 _LOAD = "calculate InitialPhase Phase_1"
 _LEVEL = ("gotoflow", "waterlevel (0.5 -1.5) (2 -1)")
 _PRESTRESS, _SPACING = 1.0, 2.0
+_TIMED_COMMANDS = 100
 
 
 def _probe(group: dict[str, Probe], title: str) -> Callable[[Probe], Probe]:
@@ -98,9 +103,9 @@ def _validate(clinic: Clinic) -> None:
         clinic.type(connection, block.new_soil("Hard", 3, clinic.is_legacy))
         clinic.type(connection, f"setproperties Hard {valid}")
         hard = require_material(read_materials(connection), "Hard")
-        before = validation(connection, hard)
+        before = validation(connection, hard.index)
         clinic.type(connection, 'setproperties Hard "EOedRef" 2000')
-        if validation(connection, hard) == before:
+        if validation(connection, hard.index) == before:
             raise Differs("It does not. `coupler check` cannot warn of rejected tails.")
         try:
             connection.line('validate Hard "errors"')
@@ -133,7 +138,7 @@ def _propagation(clinic: Clinic) -> None:
 def _level(clinic: Clinic) -> Iterator[Level]:
     with clinic.opened(*_LEVEL) as connection:
         name = "UserWaterLevel_1"
-        yield Level(connection, name, names.require_object(connection, name), "xy")
+        yield Level(connection, name, "xy")
 
 
 @_probe(EDITING, "A sloping water level can be raised")
@@ -151,7 +156,7 @@ def _raising(clinic: Clinic) -> None:
 def _move(clinic: Clinic) -> None:
     with _level(clinic) as level:
         try:
-            level.connection.command("move", 0, 1, owner=level.proxy)
+            level.connection.command(*level.raising(1.0))
         except Refused:
             raise Differs("It will be moved point by point.") from None
 
@@ -163,10 +168,111 @@ def _points(clinic: Clinic) -> None:
             raise Differs("It does not list them, so a study can only move it as a whole.")
         if not all(map(math.isclose, points.ravel(), (0.5, -1.5, 2, -1))):
             raise Failed(f"Its points are read as {points.tolist()}.", Blame.ADAPTER)
-        if not (listed := level.connection.items(level.proxy)):
-            raise Differs("It has them under Points.")
-        if names.read(level.connection, listed[0], "y") == points[0, 1]:
+        if names.read(level.connection, level.listed_points()[0], "y") == points[0, 1]:
             raise Differs("Their coordinates are absolute.")
+
+
+@_probe(EDITING, "One point of a water level takes the command movepoint")
+def _movepoint(clinic: Clinic) -> None:
+    with _level(clinic) as level:
+        if not len(level.points()):
+            raise Differs("The points are not listed, so a study cannot move one of them.")
+        try:
+            level.connection.command(*level.placing(0, -1.25))
+        except Refused:
+            raise Differs("The point's own height will be set instead.") from None
+
+
+def _usage(connection: Connection) -> Usage:
+    tree = PhaseTree(connection)
+    return read_usage(connection, tree, tree.in_order())
+
+
+@_probe(EDITING, "Input shows which water level each phase uses")
+def _water_in_use(clinic: Clinic) -> None:
+    choice = "setglobalwaterlevel UserWaterLevel_1 Phase_1"
+    with clinic.opened(*_LEVEL, choice, "gotostages") as connection:
+        if (water := _usage(connection).water) is None:
+            raise Differs("No study will be told that it moves a water level that no phase uses.")
+    if "Phase_1" not in water.get("UserWaterLevel_1", ()) or BOREHOLES not in water:
+        found = ", ".join(water)
+        raise Failed(f"The block uses two water levels, and Coupler finds: {found}.", Blame.ADAPTER)
+
+
+@_probe(EDITING, "Input shows an interface's own material")
+def _interface_material(clinic: Clinic) -> None:
+    drawing = ("gotostructures", "posinterface (1 0) (1 -2)", "gotostages")
+    staging = (
+        "activate Interfaces Phase_1",
+        'set PositiveInterface_1_1.MaterialMode Phase_1 "Custom"',
+        "setmaterial PositiveInterface_1_1 Phase_1 Block",
+    )
+    with clinic.opened(*drawing, *staging) as connection:
+        if (interfaces := _usage(connection).interfaces) is None:
+            raise Differs("No study will be warned that an interface's strength stays fixed.")
+    if "Block" not in interfaces:
+        raise Failed("An interface's own material would go unnoticed.", Blame.ADAPTER)
+
+
+@_probe(EDITING, "Input shows whether water flows in a phase")
+def _flow(clinic: Clinic) -> None:
+    with clinic.opened() as connection:
+        if read(connection, "Phase_1.PorePresCalcType") is None:
+            raise Differs("Only consolidation and coupled phases will be recognised.")
+        clinic.type(connection, 'set Phase_1.PorePresCalcType "Steady state groundwater flow"')
+        if "steady" not in PhaseTree(connection).phases["Phase_1"].flows:
+            raise Failed("A fixed permeability would go unnoticed.", Blame.ADAPTER)
+
+
+@_probe(EDITING, "A new E50 leaves Eoed and Eur as they are")
+def _tied_stiffness(clinic: Clinic) -> None:
+    with clinic.opened(blank=True) as connection:
+        clinic.type(connection, block.new_soil("Hard", 3, clinic.is_legacy))
+        clinic.type(connection, "set Hard.E50Ref 20000")
+        before = read(connection, "Hard.EOedRef")
+        clinic.type(connection, "set Hard.E50Ref 30000")
+        if read(connection, "Hard.EOedRef") != before:
+            raise Differs("They follow E50 until they are set. Each study checks this for itself.")
+
+
+@_probe(EDITING, "One request can carry many commands and questions")
+def _batches(clinic: Clinic) -> str:
+    """Also times both ways, which tells what a study with many inputs will cost."""
+    with clinic.opened() as connection:
+        soil = require_material(read_materials(connection), "Block")
+        slot = soil.slot(connection, soil.spelling(connection, "cRef") or "cRef")
+        commands = [slot.command(10.0 + number) for number in range(1, _TIMED_COMMANDS + 1)]
+        refused_before, began = connection.refused_batches, time.perf_counter()
+        for command in reversed(commands):
+            connection.command(*command)
+        singly, began = time.perf_counter() - began, time.perf_counter()
+        connection.commands(commands)
+        together = time.perf_counter() - began
+
+        piece = names.require_object(connection, "LineLoad_1_1")
+        _, active = names.require_property(connection, piece, "Active", "LineLoad_1_1")
+        phases = [names.require_object(connection, name) for name in ("InitialPhase", "Phase_1")]
+        readers: list[Callable[[], object]] = [slot.read]
+        readers += [partial(connection.value, active, phase) for phase in phases]
+        found = connection.gather(call, readers)
+        is_refused = connection.refused_batches > refused_before
+    if (found[0], bool(found[1]), bool(found[2])) != (10.0 + _TIMED_COMMANDS, False, True):
+        raise Failed(
+            f"After a batch of commands, a batch of questions gave {found}.", Blame.ADAPTER
+        )
+    timing = f"{_TIMED_COMMANDS} commands took {singly:.2f} s one by one"
+    if is_refused:
+        raise Differs(f"They will be sent one by one, which is slower. {timing}.")
+    return f"{timing}, and {together:.2f} s in one request."
+
+
+@_probe(EDITING, "A refused command does not stop the others in its request")
+def _after_a_refusal(clinic: Clinic) -> None:
+    with clinic.opened() as connection:
+        sent = connection.requests
+        connection.commands([("no_such_command",), ("gotostages",)])
+        if connection.requests > sent + 1:
+            raise Differs("The others will be sent again.")
 
 
 @_probe(EDITING, "Closing a project twice does no harm")
@@ -220,15 +326,6 @@ def _msf_name(clinic: Clinic) -> None:
             raise Differs(f"It is called {spelt}.")
 
 
-@_probe(CALCULATING, "Reached.Msf is the last step's increment of ΣMsf")
-def _increment(clinic: Clinic) -> None:
-    with clinic.opened(f"{_LOAD} Phase_2") as connection:
-        phase, tolerance = connection.find("Phase_2"), clinic.settings.safety_tolerance
-        if not safety.last_step_is_level(connection, phase, tolerance):
-            increment = read(connection, "Phase_2.Reached.Msf")
-            raise Differs(f"It reads {increment}, so Output will be opened for the curve.")
-
-
 def _collapse(clinic: Clinic) -> tuple[bool, str]:
     """Whether the reply to a weak block's calculation is a refusal, and the phase's log."""
     with clinic.opened(*block.Sample(c=4).commands(clinic.is_legacy)) as connection:
@@ -254,12 +351,41 @@ def _log(clinic: Clinic) -> None:
         raise Differs(f"The log is {log!r}.")
 
 
+@_probe(CALCULATING, "A failed phase does not stop the other branches")
+def _branches(clinic: Clinic) -> None:
+    weak = block.Sample(c=4).commands(clinic.is_legacy)
+    with clinic.opened(*weak, "phase InitialPhase") as connection:
+        with suppress(Refused):
+            connection.line(f"{_LOAD} Phase_3", clinic.settings.calculate_timeout)
+        if read(connection, "Phase_3.CalculationResult") != OK:
+            raise Differs("They will be calculated with a second command.")
+
+
 @contextmanager
 def _output(clinic: Clinic, *commands: str) -> Iterator[tuple[PhaseTree, Connection]]:
     with clinic.opened(*commands) as connection:
         tree = PhaseTree(connection)
         with clinic.session.viewer.output(connection, tree.phases["Phase_1"]) as output:
             yield tree, output
+
+
+@_probe(CALCULATING, "The command view answers with Output's port")
+def _port(clinic: Clinic) -> None:
+    viewer = clinic.session.viewer
+    try:
+        with _output(clinic, _LOAD):
+            pass
+    except Fault as fault:
+        raise Failed(f"{fault}. Close every Output window, and try again.", Blame.PROGRAM) from None
+    if viewer.wrong_ports:
+        raise Differs("It does not always, and is then asked again.")
+
+
+@_probe(CALCULATING, "Output has the same password as Input")
+def _output_password(clinic: Clinic) -> None:
+    with _output(clinic, _LOAD):
+        if not clinic.session.viewer.is_secured:
+            raise Differs("It has none, and will be read without one.")
 
 
 @_probe(CALCULATING, "Output lists a safety phase's steps")
@@ -271,13 +397,13 @@ def _steps(clinic: Clinic) -> None:
 
 @_probe(CALCULATING, "Output has the results that starter studies read, and the design approach")
 def _result_types(clinic: Clinic) -> str:
-    wanted = ["Plate.M_EnvelopeMax2D", "Plate.M_EnvelopeMin2D", "Plate.Utot", "NodeToNodeAnchor.N"]
+    wanted = ["Plate.MEnvelopeMax2D", "Plate.MEnvelopeMin2D", "Plate.Utot", "NodeToNodeAnchor.N"]
     with _output(clinic, _LOAD) as (_, output):
         types = names.require_object(output, "ResultTypes")
         spelt = [names.require_property(output, types, name, "Output")[0] for name in wanted]
         if read(output, "Phase_1.InputSettings.DesignApproachID") is None:
             raise Differs("It does not tell a phase's design approach.")
-    return f"An anchor's force is {spelt[-1]}."
+    return f"The largest moment is {spelt[0]}, and an anchor's force is {spelt[-1]}."
 
 
 @_probe(CALCULATING, "Compression is negative")

@@ -6,13 +6,18 @@ from typing import Any
 
 from adapters.plaxis import names
 from adapters.plaxis.description import MaterialDescription, PropertyDescription
-from adapters.plaxis.materials import COMPRESSION, HARDENING
+from adapters.plaxis.materials import COMPRESSION, HARDENING, PERMEABILITIES, STIFFNESSES, STRENGTHS
 from adapters.units import Units
 
 
 @dataclass(frozen=True)
 class Input:
-    """A variable round `saved` if it has a `cov`; otherwise a derived value."""
+    """An uncertain input with the mean `saved` if it has a `cov`; otherwise a derived value.
+
+    Attributes:
+        is_stiffness: Whether it sets a stiffness, which a safety factor seldom depends on.
+        varies: False makes it a constant, because no limit state of the starter depends on it.
+    """
 
     name: str
     target: dict[str, Any]
@@ -21,6 +26,8 @@ class Input:
     unit: str = ""
     formula: str = ""
     upper: float | None = None
+    is_stiffness: bool = False
+    varies: bool = True
 
 
 @dataclass(frozen=True)
@@ -50,13 +57,16 @@ _MODELS = {
 _SHORT = {"sURef": "su", "sUInc": "suinc", "sUARef": "su", "sUAInc": "suinc", "cInc": "cinc"}
 _SHORT |= {"EInc": "Einc", "EOedRef": "Eoed", "EURRef": "Eur"}
 _WORTH_NAMING = ("gammaUnsat", "gammaSat", "Rinter", "OCR", "POP")
+_PERMEABILITY_COV = 0.8  # a placeholder too
 
 
 def inputs_of(soil: MaterialDescription, suffix: str, units: Units | None) -> list[Input]:
     def made(key: str, prop: PropertyDescription, **kind: Any) -> Input:
         short = _SHORT.get(key, key.removesuffix("Ref").removesuffix("Modified"))
         target = {"material": soil.label, "property": prop.name}
-        return Input(f"{short}_{suffix}", target, prop.value, **kind)
+        return Input(
+            f"{short}_{suffix}", target, prop.value, is_stiffness=key in STIFFNESSES, **kind
+        )
 
     inputs = []
     for group in _groups(soil):
@@ -77,6 +87,19 @@ def inputs_of(soil: MaterialDescription, suffix: str, units: Units | None) -> li
             formula = f"{over_jaky:.12g} * (1 - sin(radians({variable.name})))"
             inputs.append(made("K0NC", k0nc, formula=formula))
     return inputs
+
+
+def permeability_of(soil: MaterialDescription, suffix: str) -> Input | None:
+    """Return one factor on all the soil's permeabilities, unless they are locked or zero."""
+    if not (found := [prop.name for key in PERMEABILITIES if (prop := _usable(soil, key))]):
+        return None
+    target = {"material": soil.label, "property": found, "by": "factor"}
+    return Input(f"k_factor_{suffix}", target, 1.0, cov=_PERMEABILITY_COV)
+
+
+def strength_of(soil: MaterialDescription) -> list[float]:
+    """Return the values by which a copy of this soil can be recognised."""
+    return [prop.value if (prop := _find(soil, key)) else 0.0 for key in STRENGTHS]
 
 
 def further_inputs(soil: MaterialDescription, suffix: str, units: Units | None) -> list[Input]:
@@ -100,7 +123,9 @@ def further_inputs(soil: MaterialDescription, suffix: str, units: Units | None) 
 def left_fixed(soil: MaterialDescription, inputs: list[Input]) -> str:
     if not _groups(soil):
         model = soil.model[1] if soil.model else ""
-        return f"all, its strength too, as the starter does not know the soil model {model}"
+        return (
+            f"everything, including its strength, because the soil model {model} is not supported"
+        )
     taken = [each.target["property"] for each in inputs]
     members = [key for group in _groups(soil) for key in group.members]
     fixed = [
@@ -108,7 +133,7 @@ def left_fixed(soil: MaterialDescription, inputs: list[Input]) -> str:
         for key in (*members, *_WORTH_NAMING)
         if (prop := _find(soil, key)) and prop.value and prop.name not in taken
     ]
-    return f"{', '.join(fixed)} and the rest" if fixed else "the rest of its parameters"
+    return f"{', '.join(fixed)} and its other parameters" if fixed else "its other parameters"
 
 
 def _groups(soil: MaterialDescription) -> tuple[_Group, ...]:

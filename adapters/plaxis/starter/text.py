@@ -7,6 +7,7 @@ from adapters.plaxis.description import ProjectDescription
 from adapters.plaxis.measures import USUAL
 from adapters.plaxis.settings import STANDIN
 from adapters.plaxis.starter.choices import Starter
+from adapters.plaxis.starter.soils import Input
 
 _PATHS = ("project", "executable", "client_folder", "work_folder")
 
@@ -19,13 +20,17 @@ def study_text(starter: Starter, folder: Path) -> str:
 def _lines(starter: Starter, folder: Path) -> Iterator[str]:
     project, inputs = starter.project, starter.inputs
     yield from (f"title = {_text(Path(project.settings.project).stem)}", "")
-    yield "# The means are the project's values. If those are characteristic or design values, they"
-    yield "# are not means. Every cov is a placeholder. Put in your own before you rely on β."
-    yield "# Stiffness hardly moves a safety factor: it is here for displacements and forces."
+    yield "# The means are the project's values. Characteristic or design values are not means."
+    yield "# Every cov is a placeholder. Put in your own numbers before you rely on β."
     yield "[variables]"
-    for each in (each for each in inputs if each.cov):
-        keys = {"distribution": "lognormal", "mean": each.saved, "cov": each.cov}
-        yield f"{each.name} = {_value(keys | ({'unit': each.unit} if each.unit else {}))}"
+    uncertain = [each for each in inputs if each.cov]
+    yield from (_variable(each) for each in uncertain if each.varies)
+    if constants := [each for each in uncertain if not each.varies]:
+        yield "# The limit states below hardly depend on the next inputs, so these are constants."
+        yield "# A displacement or a force may depend on them. To vary one, remove its # here and"
+        yield "# delete its line under [constants]. The stored runs can still be reused."
+        yield from (f"# {_variable(each)}" for each in constants)
+        yield from ("", "[constants]", *map(_constant, constants))
     yield from ("", "# What β leaves out:") if starter.left_out else ()
     yield from (f"# {_printable(line)}" for line in starter.left_out)
     if derived := [f"{each.name} = {_text(each.formula)}" for each in inputs if each.formula]:
@@ -40,12 +45,24 @@ def _lines(starter: Starter, folder: Path) -> Iterator[str]:
 
     yield from ("", "[limit_states]")
     for name, formula in starter.limit_states.items():
-        remark = "  # a placeholder: put in your own limit" if name == "displacement" else ""
+        remark = (
+            "  # a placeholder: put in your own limit" if name.startswith("displacement") else ""
+        )
         yield f"{name} = {_text(formula)}{remark}"
     if starter.suggestions:
-        yield "# Not yet checked. Put in your limit and remove the #; the stored runs still serve."
+        yield "# Not checked yet. Put in your limit and remove the #. Stored runs can be reused."
         yield from (f"# {name} = {_text(formula)}" for name, formula in starter.suggestions.items())
     yield from ("", "[analysis]", 'target_beta = "CC2"  # a placeholder: β = 3.8 over 50 years')
+
+
+def _variable(each: Input) -> str:
+    keys = {"distribution": "lognormal", "mean": each.saved, "cov": each.cov}
+    return f"{each.name} = {_value(keys | ({'unit': each.unit} if each.unit else {}))}"
+
+
+def _constant(each: Input) -> str:
+    value = {"value": each.saved, "unit": each.unit} if each.unit else each.saved
+    return f"{each.name} = {_value(value)}"
 
 
 def _connection(project: ProjectDescription, folder: Path) -> list[str]:

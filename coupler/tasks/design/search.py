@@ -96,8 +96,7 @@ def search(
 
 def margins_at(study: CheckedStudy, session: Session, x: Array) -> Array:
     """(points, limit states) of g: -inf for a collapse, NaN for a run without an answer."""
-    margins = session.evaluate(study, x)
-    return np.where(margins.collapsed[:, None], -np.inf, margins.g)
+    return session.evaluate(study, x).with_collapses
 
 
 def system_margin(study: CheckedStudy, session: Session, x: Array) -> Array:

@@ -1,12 +1,21 @@
 """The sheet pile wall, with a surcharge and, if the project has them, water and an anchor."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mock_fem.fem.models.wall import sheet_pile
 from mock_fem.fem.site import Project
-from mock_fem.standin.layout import FeatureLayout, Layout, MaterialLayout, PhaseLayout, Stage, State
+from mock_fem.standin.layout import (
+    FeatureLayout,
+    Layout,
+    MaterialLayout,
+    MaterialNamed,
+    PhaseLayout,
+    Stage,
+    State,
+)
 from mock_fem.standin.layouts import bridge
 from mock_fem.standin.layouts.bridge import ANCHOR, LOAD, WALL
 
@@ -19,6 +28,7 @@ _ELASTIC = {
 _PILE = {"EA1": "EA", "EI": "EI"}
 
 _WATER = "UserWaterLevel_1"
+_INTERFACE = "Wall friction"
 _ANCHOR_LENGTH = 10.0
 _EUR_OVER_E50 = 3.0
 _PRESTRESSING = "Phase_3"
@@ -28,6 +38,7 @@ def layout(
     hardening_soil: bool = False,
     far_surcharge: float | None = None,
     early_safety: bool = False,
+    interface_material: bool = False,
     **given: Any,
 ) -> Layout:
     """
@@ -36,6 +47,7 @@ def layout(
             Mohr-Coulomb, with E50.
         far_surcharge: Makes the load linear, from this at the far side to `surcharge` at the wall.
         early_safety: Adds a safety phase after the first cut of an anchored wall.
+        interface_material: Gives the wall's interface a copy of the sand as a material of its own.
     """
     saved = bridge.with_defaults(sheet_pile, given)
     model = "hardeningsoil" if hardening_soil else "mohrcoulomb"
@@ -53,6 +65,11 @@ def layout(
         FeatureLayout(WALL, "Plate", built, pieces=(1, 2)),
         _load(built, saved["surcharge"], far_surcharge),
     ]
+    if interface_material:
+        materials.append(MaterialLayout(_INTERFACE, "SoilMat", sand, model, is_used=False))
+        own = {"MaterialMode": "custom", "Material": MaterialNamed(_INTERFACE)}
+        chosen = {name: {"InitialPhase": value} for name, value in own.items()}
+        features.append(FeatureLayout("PositiveInterface_1", "PositiveInterface", built | chosen))
     if saved["anchor_stiffness"] > 0:
         rod = {"EA": saved["anchor_stiffness"] * _ANCHOR_LENGTH, "LSpacing": 1.0}
         materials.append(MaterialLayout("Anchor", "AnchorMat", rod))
@@ -68,6 +85,8 @@ def layout(
     if (depth := saved["water_depth"]) is not None:
         water_levels[_WATER] = [(-50.0, -depth), (50.0, -depth)]
     phases = bridge.phases_of(sheet_pile(**saved))
+    if water_levels:
+        phases[0] = replace(phases[0], water_level=_WATER)
     if early_safety:
         phases.append(PhaseLayout(f"Phase_{len(phases)}", "Early safety", "safety", "Phase_2"))
 
@@ -114,6 +133,10 @@ def _arguments(state: State, soil: dict[str, str], spacing: float) -> dict[str, 
     arguments = {argument: sand[name] for name, argument in soil.items()}
     arguments |= {argument: pile[name] for name, argument in _PILE.items()}
     arguments["surcharge"] = 1.0
+    if (own := state.materials.get(_INTERFACE)) and sand["phi"] > 0:
+        # The model takes the wall friction as a share of the sand's, which cannot exceed 1.
+        share = math.tan(math.radians(own["phi"])) / math.tan(math.radians(sand["phi"]))
+        arguments["r_inter"] = min(own["Rinter"] * share, 1.0)
     if _WATER in state.water_levels:
         arguments["water_depth"] = -bridge.one("water level", state.water_levels[_WATER])
         bridge.one("unit weight", (sand["gammaUnsat"], sand["gammaSat"]))

@@ -1,6 +1,7 @@
 """A second server, which shares no code with the stand-in and has as little as PLAXIS may have.
 
-It has no feature lists, no steps, no loading type and no increment of ΣMsf. Opening the project
+It has no feature lists, no steps and no loading type. It answers one question at a time, and only
+the first command of a request. Opening the project
 resets nothing, and a staged value reads as None until it is written. Its project is saved as
 calculated. MSF is cRef / 10, the soil collapses below 1, and Uy is the load / 1000.
 """
@@ -86,8 +87,10 @@ class Bare(ThreadingHTTPServer):
     def run(self, action):
         name, *words = re.findall(r"[^\s()]+", action["commands"][0])
         self.received.append(name)
-        arguments = [self.known.get(word) or json.loads(word.lower()) for word in words]
         try:
+            if name not in self.commands:
+                raise No("Unrecognized command")
+            arguments = [self.known.get(word) or json.loads(word.lower()) for word in words]
             result = self.commands[name](*arguments)
         except No as no:
             return {"commands": [{"feedback": {"success": False, "extrainfo": str(no)}}]}
@@ -109,8 +112,10 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         action = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["action"]
         resource = "run" if self.path == "/commands" else self.path[1:]
-        body = json.dumps(getattr(self.server, resource)(action)).encode()
-        self.send_response(200)
+        asked = [items for key, items in action.items() if key != "commands"]
+        is_batch = any(isinstance(items, list) and len(items) > 1 for items in asked)
+        body = b"" if is_batch else json.dumps(getattr(self.server, resource)(action)).encode()
+        self.send_response(400 if is_batch else 200)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

@@ -62,16 +62,25 @@ class Bench:
         self.calculated = None
         self.extras = {}
 
-    def layout(self, labels=("Sand", "Clay"), safety=True, fraction=1.0, su=40):
+    def layout(
+        self,
+        labels=("Sand", "Clay"),
+        safety=True,
+        fraction=1.0,
+        su=40,
+        levels=("Flat", "Sloping", ""),
+    ):
+        """`levels` are the water levels of the two soils, and the global one."""
         self.fraction = fraction
+        phases = [replace(PHASES[0], water_level=levels[2]), *PHASES[1:]]
         layout = Layout(
             materials=[
-                MaterialLayout(labels[0], "SoilMat", SAND),
-                MaterialLayout(labels[1], "SoilMat", CLAY | {"sURef": su}),
+                MaterialLayout(labels[0], "SoilMat", SAND, water_level=levels[0]),
+                MaterialLayout(labels[1], "SoilMat", CLAY | {"sURef": su}, water_level=levels[1]),
                 MaterialLayout("Wall", "PlateMat", {"EA1": 3e6, "EI": 5e4, "StructNu": 0.2}),
                 MaterialLayout("Rod", "AnchorMat", {"EA": 2e5, "LSpacing": 2}),
             ],
-            phases=[phase for phase in PHASES if safety or phase.kind != "safety"],
+            phases=[phase for phase in phases if safety or phase.kind != "safety"],
             features=FEATURES,
             water_levels={"Flat": [(0, -2), (30, -2)], "Sloping": [(0, -1), (10, -1), (30, -4)]},
             boreholes={"Borehole_1": -3},

@@ -4,9 +4,11 @@ from dataclasses import replace
 import pytest
 
 from adapters.plaxis import PlaxisAdapter, PlaxisSettings
+from adapters.rehearsal import REMARKS, Remark
 from mock_fem.standin.behaviour import Behaviour
 from mock_fem.standin.files import data_folder
 from mock_fem.standin.input_program import InputProgram
+from mock_fem.standin.layouts import LAYOUTS
 from tests.adapters.plaxis.bench import Bench
 
 PASSWORD = "open-sesame-42"
@@ -24,9 +26,16 @@ def write_project(file, model, **values):
 
 
 def _toml(value):
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, dict):
         return json.dumps(value)
     return f"{{{', '.join(f'{key} = {_toml(item)}' for key, item in value.items())}}}"
+
+
+def remarks(result):
+    """What the adapter says of a run for the study to weigh: see `Remark`."""
+    return [Remark(**each) for each in json.loads(result.details[REMARKS])]
 
 
 class Site:
@@ -43,6 +52,12 @@ class Site:
         write_project(self.folder / self.project, "bench", **project or {})
         behaviour = Behaviour(traps=frozenset(traps), **behaviour)
         self.input = InputProgram({"bench": self.bench.layout}, behaviour, port, password)
+        return self
+
+    def serve_bundled(self, model, *traps, project=None, **behaviour):
+        self.project = write_project(self.folder / f"{model}.p2dx", model, **project or {}).name
+        behaviour = Behaviour(traps=frozenset(traps), **behaviour)
+        self.input = InputProgram(LAYOUTS, behaviour, 0, PASSWORD)
         return self
 
     def add(self, **extras):

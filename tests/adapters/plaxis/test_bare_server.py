@@ -2,7 +2,7 @@
 
 import pytest
 
-from adapters import Collapse, Fault, SetupError, Unresolved
+from adapters import Collapse, SetupError, Unavailable, Unresolved
 from adapters.plaxis import PlaxisSettings, viewer
 from adapters.plaxis.inspection import inspect_project
 from tests.adapters.plaxis.bare_server import BareInput, No, Thing
@@ -37,7 +37,7 @@ def test_a_safety_factor_comes_with_a_warning_if_its_curve_cannot_be_had(bare, h
         del bare.commands["view"]
     bare.safety.values["Deform"] = Thing("Deform", LoadingType=5)
     adapter = bare.start(C, MSF)
-    for cohesion in (30.0, 15.0):
+    for cohesion in (30.0, 25.0, 15.0):
         bare.received.clear()
         result = adapter.run({"c": cohesion})
         assert result.values == {"msf": cohesion / 10}
@@ -53,7 +53,7 @@ def test_every_piece_is_loaded_and_an_output_that_stays_is_emptied(bare):
 
 def test_an_output_that_can_be_neither_closed_nor_emptied_is_not_read(bare):
     bare.shown, bare.output.environment = 99.0, None
-    with pytest.raises(Fault, match="would not close"):
+    with pytest.raises(Unavailable, match="would not close"):
         bare.start(Q, UY, start_timeout=3).run({"q": -10.0})
 
 

@@ -121,12 +121,19 @@ def test_a_project_that_will_not_open_is_not_blamed_on_the_password(site):
     assert "password" not in str(error.value)
 
 
+def test_a_project_that_a_newer_plaxis_saved_is_explained(site):
+    with (site.serve().folder / site.project).open("a", encoding="utf-8") as file:
+        file.write("\n##~ running Plaxis2DXInput.exe 2025.1.3.5\n")
+    with pytest.raises(SetupError, match=r"saved by PLAXIS 2025\.1, and this is PLAXIS 2024\.1"):
+        site.start()
+
+
 def test_plaxis_gets_only_a_copy_which_is_renewed_and_removed(site):
     adapter = site.serve("autosave").start()
     adapter.run(SAMPLE)
     copy = site.input.file
     assert copy.parent != site.folder
-    assert (copy.with_suffix(".p2dxdat") / "results").exists()
+    assert (copy.with_suffix(".p2dxdat") / "log.d00").exists()
     assert [path.name for path in (site.folder / "bench.p2dxdat").iterdir()] == ["mesh"]
     site.play()
     adapter.run(SAMPLE)

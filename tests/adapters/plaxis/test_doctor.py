@@ -1,6 +1,7 @@
 """The doctor passes a sound program, and each of the stand-in's traps spoils its own line."""
 
 import getpass
+import io
 import json
 import re
 import socket
@@ -33,7 +34,17 @@ DIFFERING = {
     "hidden-approach": "Input shows a phase's design approach",
     "absolute-points": "lists its points",
     "no-points": "lists its points",
-    "no-move": "command move",
+    "no-move": "A water level takes the command move",
+    "no-movepoint": "command movepoint",
+    "hidden-water": "which water level",
+    "hidden-flow": "whether water flows",
+    "hidden-interfaces": "interface's own material",
+    "tied-stiffness": "A new E50",
+    "one-branch": "the other branches",
+    "no-batches": "many commands",
+    "batch-stops": "A refused command",
+    "view-own-port": "Output's port",
+    "open-output": "same password",
     "validate-refuses": "command validate",
     "no-validate": "command validate",
     "output-stays": "Output quits",
@@ -46,13 +57,14 @@ DIFFERING = {
     "no-steps": "safety phase's steps",
 }
 WRONG_ANSWERS = ("skip", "design-approach", "target", "rising", "dropping", "nan")
-BREAKDOWNS = ("licence-lost", "crash-report", "hang", "die")
+BREAKDOWNS = ("licence-lost", "crash-report", "hang", "die", "output-dies")
 FAILING = {
     "other-units": "units can be read",
     "per-metre": "per anchor",
+    "view-zero": "Output's port",
     **dict.fromkeys((*WRONG_ANSWERS, *BREAKDOWNS), CALCULATES),
 }
-IN_TESTS_OF_THEIR_OWN = {"deaf", "no-licence", "recovery"}
+IN_TESTS_OF_THEIR_OWN = {"deaf", "no-licence", "recovery", "quits-at-start", "disclaimer"}
 
 
 @pytest.fixture
@@ -160,6 +172,40 @@ def test_without_a_licence_nothing_passes(doctor):
     assert (ended.code, ended.marks[STARTS]) == (1, "FAILED")
     assert "ok" not in ended.marks.values()
     assert "No valid licence" in ended.out
+
+
+@pytest.mark.parametrize(("trap", "seconds"), [("quits-at-start", 60), ("disclaimer", 1)])
+def test_an_input_that_will_not_start_points_to_the_port(
+    doctor, tmp_path, monkeypatch, trap, seconds
+):
+    client = tmp_path / "Seequent/PLAXIS Python Distribution V2/python/Lib/site-packages"
+    (client / "plxscripting").mkdir(parents=True)
+    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
+    ended = doctor(f"--timeout={seconds}", arguments=[f"--trap={trap}"])
+    assert (ended.code, ended.marks[STARTS]) == (1, "FAILED")
+    assert "disclaimer" in ended.out and "--port" in ended.out
+    assert f'--client-folder "{client}"' in ended.out
+
+
+def test_a_running_input_is_tested_only_with_the_users_consent(site, command, monkeypatch):
+    site.serve().input.environment("open", str(site.folder / site.project))
+    transcript = site.folder / "transcript.json"
+    flags = ("doctor", "--port", site.input.server.port, "--transcript", transcript)
+    unasked = command(*flags)
+    assert (unasked.code, "--yes" in unasked.err) == (2, True)
+
+    monkeypatch.setattr("coupler.cli.console.is_at_terminal", lambda: True)
+    monkeypatch.setattr("sys.stdin", io.StringIO("no\nyes\n"))
+    assert command(*flags).code == 2
+    assert (site.input.requests, site.input.file.name) == (0, site.project)
+
+    ended = command(*flags)
+    assert "not saved is lost" in " ".join(ended.err.split())
+    passed = re.findall(r"(?m)^\[ok\] +(.+)", ended.out)
+    assert (ended.code, set(passed)) == (0, set(TITLES) - set(probes.LAUNCHING))
+    assert re.search(r"100 commands took [\d.]+ s one by one, and [\d.]+ s in one", ended.out)
+    assert PASSWORD not in transcript.read_text(encoding="utf-8")
+    assert not site.input.server.stopped.is_set()
 
 
 def test_an_offer_of_recovery_spoils_the_restart(tmp_path):

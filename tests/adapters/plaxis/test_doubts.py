@@ -35,6 +35,13 @@ def test_a_parameter_that_leaves_its_kin_behind(hardening, legacy, name, value, 
         adapter.run({"x": value})
 
 
+def test_stiffnesses_that_follow_e50_by_themselves_need_no_warning(hardening):
+    adapter = hardening.serve("tied-stiffness").start({"x": hard("E50Ref")})
+    assert not adapter.run({"x": 50_000.0}).warnings
+    seen = hardening.bench.seen.materials["Hard"]
+    assert [seen[name] / HARD[name] for name in STIFFNESSES] == pytest.approx([2.5] * 3)
+
+
 def test_one_factor_keeps_the_ratios_of_the_stiffnesses(hardening):
     assert not hardening.start({"f": hard(STIFFNESSES, by="factor")}).run({"f": 2.5}).warnings
     seen = hardening.bench.seen.materials["Hard"]
@@ -111,5 +118,6 @@ def test_a_unit_as_an_engineer_writes_it(own, given, expected):
 def test_a_converted_variable_raises_no_alarm_though_its_median_is_0(site, command):
     variables = {**STRENGTH, "dz": {"distribution": "normal", "mean": 0, "std": 20, "unit": "cm"}}
     inputs = {**SU, "rise": {"water_level": "Sloping", "by": "shift"}}
+    site.serve(project={"levels": ["Sloping"] * 3})
     ended = command("check", site.study(variables, inputs, derived={"rise": "dz / 100"}))
     assert (ended.code, "Warning" in ended.out + ended.err) == (0, False)

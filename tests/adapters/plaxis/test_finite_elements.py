@@ -35,8 +35,11 @@ def test_the_vertical_cut_example_gives_the_direct_beta(tmp_path):
     result = coupler.load(example("plaxis-standin", tmp_path) / "study.toml").run()
     # MSF is proportional to su, so one direct run gives the exact β of this mesh.
     msf = MODELS["vertical_cut"].compute(su=133.34, gamma=18, height=12)["msf"]
-    assert result.limit_states["stability"].beta == pytest.approx((1 - 1 / msf) / 0.2, abs=0.01)
+    low, high = result.limit_states["stability"].beta_interval
+    assert result.method == "auto" and low < (1 - 1 / msf) / 0.2 < high
     assert not result.warnings
+    by_form = coupler.load(tmp_path / "plaxis-standin").run(method="form")
+    assert by_form.beta == pytest.approx((1 - 1 / msf) / 0.2, abs=0.01)
 
 
 def test_the_sheet_pile_example_reads_what_the_model_computes(site):
@@ -106,7 +109,8 @@ def test_a_starter_for_hardening_soil_two_safety_phases_and_a_linear_load(site, 
     study = site.folder / "study.toml"
     assert command("inspect", project, "--port", site.input.server.port, "--write", study).code == 0
     written = tomllib.loads(study.read_text(encoding="utf-8"))
-    assert list(written["variables"]) == ["c_sand", "phi_sand", "E50_sand", "factor_lineload_1"]
+    assert list(written["variables"]) == ["c_sand", "phi_sand", "factor_lineload_1"]
+    assert list(written["constants"]) == ["E50_sand"]
     assert len(written["limit_states"]) == 2
 
     checked = command("check", study)

@@ -10,7 +10,7 @@ from adapters.plaxis import PlaxisSettings
 from adapters.plaxis.inspection import inspect_project
 from adapters.plaxis.starter import choose, study_text
 from coupler.tasks.loading import from_file
-from mock_fem.standin.layout import PhaseLayout
+from mock_fem.standin.layout import FeatureLayout, PhaseLayout
 from tests.adapters.plaxis.bench import HARD, soil
 
 pytestmark = pytest.mark.usefixtures("own_temporary_folder")
@@ -79,7 +79,8 @@ def test_labels_stay_text_and_the_starter_runs(site, labels):
     file, study = starter(site.serve(project={"labels": labels}))
     assert {entry.get("material") for entry in study["model"]["inputs"].values()} > set(labels)
     means = sorted(variable["mean"] for variable in study["variables"].values())
-    assert means == [1, 2, 30, 40, 5000, 26000]
+    assert means == [1, 2, 30, 40]
+    assert [each["value"] for each in study["constants"].values()] == [26000, 5000]
     assert run_at(site, file, study).values["msf"] == 2
 
 
@@ -88,8 +89,8 @@ def test_without_a_safety_phase_the_starter_limits_displacement(site):
     file, study = starter(site, site.folder / "elsewhere")
     assert study["variables"]["E_sand"]["mean"] == 26000
     assert study["model"]["project"] == (site.folder / "bench.p2dx").resolve().as_posix()
-    assert study["limit_states"] == {"displacement": "0.05 - u_max"}
-    assert run_at(site, file, study).values["u_max"] > 0
+    assert set(study["limit_states"].values()) == {"0.05 - u_max_storm", "0.05 - u_max_spare"}
+    assert run_at(site, file, study).values["u_max_storm"] > 0
 
 
 SOFT = {"lambdaModified": 0.1, "kappaModified": 0.02, "cRef": 3, "phi": 22, "psi": 0}
@@ -105,7 +106,7 @@ SOILS = {
 
 @pytest.mark.parametrize(("model", "varied", "fixed"), SOILS.values(), ids=SOILS)
 def test_a_soils_strengths_and_stiffnesses_vary_and_keep_their_ratios(site, model, varied, fixed):
-    site.add(materials=[soil("Peat", model, varied | fixed)]).serve()
+    site.add(materials=[soil("Peat", model, varied | fixed)]).serve(project={"safety": False})
     assert not run_at(site, *starter(site), factor=1.25).warnings
     scaled = {name: 1.25 * value for name, value in varied.items()}
     assert site.bench.seen.materials["Peat"] == pytest.approx(scaled | fixed | {"gammaUnsat": 17})
@@ -141,8 +142,8 @@ def test_the_starter_takes_what_acts_and_says_what_it_leaves(site, command):
     for fact in ("Units: kip, ft", "design approach EC7 DA3", "target ΣMsf", "no soil uses it"):
         assert fact in shown
     for words in (
-        "'Spare': all, as no active soil has it",
-        "'Own': all, its strength too",
+        "'Spare': everything, because no active soil or interface has it",
+        "'Own': everything, including its strength",
         "'Sand': gammaUnsat, gammaSat, Rinter",
         "'To 1.2' (Phase_7) is not read",
         "'ULS' (Phase_8) is not read",
@@ -155,6 +156,31 @@ def test_the_starter_takes_what_acts_and_says_what_it_leaves(site, command):
     # In the last phase, "Storm", the load is -25.
     assert result.values["m_min_plate_1"] == -75
     assert result.values["n_nodetonodeanchor_1"] == 175
+
+
+def test_a_constant_of_the_starter_becomes_a_variable_as_its_comment_says(site):
+    file, study = starter(site.serve())
+    lines = file.read_text(encoding="utf-8").replace("# E_sand =", "E_sand =").splitlines()
+    file.write_text("\n".join(n for n in lines if not n.startswith("E_sand = { value")), "utf-8")
+    edited = from_file(file)
+    assert "E_sand" in edited.space.names and "E_sand" not in study["variables"]
+    assert set(edited.model_inputs) == set(study["model"]["inputs"])
+
+
+def test_a_load_after_the_last_safety_phase_is_a_constant(site):
+    late = {"Active": {"InitialPhase": False, "Phase_3": True}, "qy_start": {"InitialPhase": -5}}
+    _, study = starter(site.add(features=[FeatureLayout("LineLoad_2", "LineLoad", late)]).serve())
+    assert "factor_lineload_1" in study["variables"]
+    assert study["constants"]["factor_lineload_2"] == 1
+
+
+def test_each_structure_has_outputs_of_its_own_in_each_branch(site):
+    drained = PhaseLayout("Phase_6", "Drained", "plastic", "Phase_2")
+    _, study = starter(site.add(phases=[drained]).serve())
+    outputs = study["model"]["outputs"].values()
+    read = {(each["structure"], each["phase"]) for each in outputs if "structure" in each}
+    structures = ("Plate_1", "Plate_2", "NodeToNodeAnchor_1")
+    assert read == {(name, phase) for name in structures for phase in ("Storm", "Drained")}
 
 
 def test_a_project_with_nothing_to_vary_gets_no_starter(site):

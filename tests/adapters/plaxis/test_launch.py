@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -91,8 +92,24 @@ def test_no_licence_at_launch_is_waited_for(site, keys):
 
 def test_a_program_that_ends_at_once_is_quoted_without_the_password(site, keys):
     echo = {"executable": sys.executable, "arguments": ["-c", "import sys; sys.exit(sys.argv[-1])"]}
-    with pytest.raises(SetupError, match=r"exit code 1\. --AppServerPassword=\*\*\*$"):
+    with pytest.raises(SetupError, match=r"exit code 1\. --AppServerPassword=\*\*\* "):
         site.start(**keys | echo)
+
+
+@pytest.mark.parametrize("trap", ["quits-at-start", "disclaimer"])
+def test_an_input_that_will_not_start_names_the_likely_dialogs(site, keys, trap):
+    patience = 0.5 if trap == "disclaimer" else 60
+    with pytest.raises(SetupError, match=r"a disclaimer, a request to sign in.*--port"):
+        site.start(**keys, arguments=[f"--trap={trap}"], start_timeout=patience)
+
+
+def test_input_starts_in_its_own_folder_and_still_finds_a_file_of_the_study(site, keys):
+    script = "import os, pathlib; pathlib.Path(__file__).with_name('cwd').write_text(os.getcwd())"
+    (site.folder / "launcher.py").write_text(script, encoding="utf-8")
+    with pytest.raises(SetupError, match="exit code 0"):
+        site.start(**keys | {"executable": sys.executable, "arguments": ["launcher.py"]})
+    started_in = (site.folder / "cwd").read_text(encoding="utf-8")
+    assert Path(started_in).samefile(Path(sys.executable).parent)
 
 
 def test_a_program_that_never_serves_is_ended(site, keys):

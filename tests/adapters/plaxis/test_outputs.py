@@ -2,10 +2,10 @@
 
 import pytest
 
-from adapters import Collapse, SetupError, Unresolved
+from adapters import Collapse, SetupError, Unavailable, Unresolved
 from coupler.dispatch.attempt import from_error
 from mock_fem.standin.layout import PhaseLayout
-from tests.adapters.plaxis.conftest import MSF, SU
+from tests.adapters.plaxis.conftest import MSF, SU, remarks
 
 SAMPLE = {"su": 50.0}
 
@@ -48,11 +48,48 @@ def test_an_anchors_force_goes_by_any_of_its_names(site, behaviour):
     assert values == dict.fromkeys(names, 70)
 
 
+@pytest.mark.parametrize("legacy", [False, True])
+@pytest.mark.parametrize(
+    ("is_3d", "spellings"),
+    [(False, ("MEnvelopeMin2D", "M_EnvelopeMin2D")), (True, ("M11EnvelopeMin", "M11_EnvelopeMin"))],
+)
+def test_an_envelope_goes_by_its_new_and_its_old_name(site, legacy, is_3d, spellings):
+    where = {"take": "min", "structure": "Plate_1"}
+    outputs = {name: reading(f"Plate.{name}", **where) for name in spellings}
+    values = site.serve(legacy=legacy, is_3d=is_3d).start(SU, outputs).run(SAMPLE).values
+    assert values == dict.fromkeys(spellings, -30)
+    shown = site.input.output.objects()[0]["Plate"].properties
+    assert (spellings[legacy] in shown, spellings[not legacy] in shown) == (True, False)
+
+
+@pytest.mark.parametrize(("legacy", "group"), [(False, "EmbeddedBeamRow"), (True, "EmbeddedBeam")])
+def test_embedded_beams_go_by_the_name_of_either_version(site, legacy, group):
+    outputs = {"n": reading(f"{group}.Nx2D", take="max")}
+    adapter = site.serve("stale", legacy=legacy).start(SU, outputs)
+    with pytest.raises(SetupError, match="did not deliver any results"):  # the bench has none
+        adapter.run(SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        (reading("Plate.MEnvelope2D", take="max"), "Did you mean 'MEnvelopeM..2D'"),
+        (reading("Plates.M2D", take="max"), "Did you mean 'Plate'"),
+        (reading("Plate.M2D", take="max", structure="Plate_3"), "no object 'Plate_3'"),
+        (reading("Reached.SumMfs"), "Did you mean 'SumMsf'"),
+    ],
+)
+def test_a_wrong_name_is_found_from_the_saved_results(site, output, message):
+    with pytest.raises(SetupError, match=f"model.outputs.y: .*{message}"):
+        site.serve("stale").start(SU, {"y": output})
+    assert "calculate" not in site.input.history
+
+
 def test_an_envelope_holds_the_earlier_phases(site):
     inputs = {"q": {"load": "LineLoad_1", "property": "qy_start", "phase": "Load"}}
     where = {"take": "min", "structure": "Plate_1"}
     outputs = {"last": reading("Plate.M2D", **where)}
-    outputs["ever"] = reading("Plate.M_EnvelopeMin2D", **where)
+    outputs["ever"] = reading("Plate.MEnvelopeMin2D", **where)
     assert site.start(inputs, outputs).run({"q": -2.0}).values == {"last": -6, "ever": -30}
 
 
@@ -69,8 +106,21 @@ def test_an_envelope_holds_the_earlier_phases(site):
 )
 def test_a_result_that_may_peak_before_the_last_step_gives_a_warning(site, kind, result, warns):
     site.add(phases=[PhaseLayout("Phase_6", "In time", kind, "Phase_2")])
-    warnings = site.start(SU, {"y": reading(result, "In time", take="max")}).run(SAMPLE).warnings
-    assert ["If it peaks earlier" in warning for warning in warnings] == [True] * warns
+    ran = site.start(SU, {"y": reading(result, "In time", take="max")}).run(SAMPLE)
+    blocking = [remark for remark in remarks(ran) if remark.is_blocking]
+    assert ["If it peaks earlier" in remark.message for remark in blocking] == [True] * warns
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("g", "verdict"), [("msf - 1", "met"), ("msf - 1 + y", "undecided")])
+def test_such_a_result_blocks_the_verdict_only_if_a_limit_state_uses_it(site, command, g, verdict):
+    site.add(phases=[PhaseLayout("Phase_6", "In time", "dynamic", "Phase_2")])
+    outputs = MSF | {"y": reading("Soil.Uy", "In time", take="max")}
+    study = site.study(
+        {"su": {"distribution": "lognormal", "mean": 40, "cov": 0.2}}, SU, outputs, g
+    )
+    study.write_text(study.read_text("utf-8") + "targets = {g = 1}", "utf-8")
+    assert command("run", study, "--json").json["verdict"] == verdict
 
 
 def test_3d_has_its_own_names_and_three_coordinates(site):
@@ -94,11 +144,61 @@ def test_an_output_that_was_left_open_is_not_read(site):
     assert adapter.run({"E": 1e4}).values["uy"] == pytest.approx(-0.2)
 
 
-def test_a_level_safety_factor_needs_no_output(site):
-    assert not site.start().run(SAMPLE).warnings
-    assert "view" not in site.input.history
-    assert not site.start(safety_check="steps").run(SAMPLE).warnings
-    assert "view" in site.input.history
+UY = {"uy": reading("Soil.Uy", at=[0, 2])}
+
+
+@pytest.mark.parametrize("trap", ["view-own-port", "open-output"])
+def test_output_is_read_despite_a_wrong_port_or_a_missing_password(site, trap):
+    adapter = site.serve(trap).start(SU, MSF | UY)
+    for su in (30.0, 50.0):
+        assert adapter.run({"su": su}).values == pytest.approx({"msf": su / 20, "uy": -1 / 13})
+        assert site.input.output.server.stopped.is_set()
+    assert site.input.history.count("calculate") == 2
+
+
+@pytest.mark.parametrize(
+    ("trap", "outputs"), [("view-zero", UY), ("view-zero", MSF), ("output-dies", UY)]
+)
+def test_a_problem_with_output_is_waited_for_and_fails_no_sample(site, trap, outputs):
+    adapter = site.serve("stale", trap).start(SU, outputs, start_timeout=1e4)
+    with pytest.raises(Unavailable, match="Close every Output window"):
+        adapter.run(SAMPLE)
+    site.play()
+    assert not adapter.run(SAMPLE).warnings
+
+
+def test_an_output_that_ends_once_is_opened_again_without_a_new_calculation(site):
+    adapter, view = site.start(SU, UY), site.input._view
+    traps = iter([(), ("output-dies",)])  # the first view only closes an Output that was left open
+
+    def view_with_traps(phase):
+        site.play(*next(traps, ()))
+        return view(phase)
+
+    site.input._view = view_with_traps
+    assert adapter.run(SAMPLE).values == pytest.approx({"uy": -1 / 13})
+    assert (site.input.history.count("calculate"), site.input.history.count("view")) == (1, 4)
+
+
+def curves_read(site, adapter, strengths):
+    read = []
+    for su in strengths:
+        site.input.history.clear()
+        adapter.run({"su": float(su)})
+        read.append("view" in site.input.history)
+    return read
+
+
+def test_the_curve_is_read_in_the_first_runs_and_near_failure(site):
+    # ΣMsf is su / 20, so the last three are the weakest so far, an ordinary one, and one near 1.
+    strengths = [40, 50, 60, 70, 22, 45, 25]
+    expected = [True, True, True, False, True, False, True]
+    assert curves_read(site, site.start(), strengths) == expected
+    assert all(curves_read(site, site.start(safety_check="steps"), strengths[:4]))
+
+
+def test_a_curve_that_did_not_level_off_is_read_in_every_run(site):
+    assert all(curves_read(site, site.serve("rising").start(), [40, 50, 60, 70]))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +221,8 @@ def test_the_safety_check_can_be_switched_off(site):
 
 def test_a_displacement_in_a_safety_phase_gives_a_warning(site):
     adapter = site.start(SU, {"u": reading("Soil.Utot", "Safety", take="max")})
-    assert "no physical meaning" in adapter.run(SAMPLE).warnings[0]
+    (remark,) = (each for each in remarks(adapter.run(SAMPLE)) if each.is_blocking)
+    assert "no physical meaning" in remark.message
 
 
 def test_a_phase_that_stops_short_gives_a_warning(site):

@@ -13,6 +13,15 @@ STIFFNESS = {"E": {"distribution": "lognormal", "mean": 26000, "cov": 0.2}}
 YOUNG = {"material": "Sand", "property": "ERef"}
 UY = {"uy": {"phase": "Load", "result": "Soil.Uy", "take": "min"}}
 STORM = {"late": {"phase": "Storm", "result": "Soil.Uy", "take": "min"}}
+RESULTS = (
+    "log.d00",
+    "debug.d01",
+    "data.calc.e00",
+    "data.calc.m12",
+    "data.h00",
+    "log.f03",
+    "data.017",
+)
 STANDS, COLLAPSES = [50.0], [10.0]
 
 
@@ -33,8 +42,10 @@ def test_edits_that_cost_nothing(site, caplog):
     assert calls == first.runs.new
 
     data = site.folder / "bench.p2dxdat"
-    for name in ("Thumbs.db", "data.success.p2dxlog", "data.000.rr1", "~$notes.docx"):
+    for name in ("Thumbs.db", "data.success.p2dxlog", "data.000.rr1", "~$notes.docx", *RESULTS):
         (data / name).write_text("new", encoding="utf-8")
+    with (site.folder / site.project).open("a", encoding="utf-8") as log:
+        log.write("\n##~ running Plaxis2DXInput.exe 2024.1.0.0\n_calculate\n_view Phase_1")
     data.rename(site.folder / "Kade.p2dxdat")
     (site.folder / site.project).rename(site.folder / "Kade.p2dx")
     site.project = "Kade.p2dx"
@@ -78,12 +89,15 @@ def test_a_failed_run_is_made_again_if_its_code_has_a_new_meaning(site):
     assert cost_at(site, COLLAPSES, error_codes={"101": "unresolved"}) == (-1, 1)
 
 
-@pytest.mark.parametrize("change", ["material", "mesh", "target", "version"])
+@pytest.mark.parametrize("change", ["material", "command", "mesh", "target", "version"])
 def test_a_real_change_is_told_and_no_run_is_reused(site, caplog, monkeypatch, change):
     assert cost_at(site.serve(), STANDS) == (1.5, 1)
     inputs, cause = SU, "bench.p2dx changed"
     if change == "material":
         write_project(site.folder / site.project, "bench", su=41)
+    elif change == "command":
+        with (site.folder / site.project).open("a", encoding="utf-8") as log:
+            log.write("\n_set Sand.phi 28")
     elif change == "mesh":
         (site.folder / "bench.p2dxdat" / "mesh").write_text("finer", encoding="utf-8")
         cause = "bench.p2dxdat/mesh changed"

@@ -81,14 +81,16 @@ def test_a_factor_on_no_load_is_refused(site):
 
 
 @pytest.mark.parametrize("is_3d", [False, True])
-@pytest.mark.parametrize("traps", [(), ("absolute-points",), ("no-points",), ("no-move",)])
+@pytest.mark.parametrize(
+    "traps", [(), ("absolute-points",), ("no-points",), ("no-move",), ("no-movepoint",)]
+)
 def test_a_water_level_moves_as_a_whole_in_each_of_its_forms(site, traps, is_3d):
     inputs = {"rise": {"water_level": "Sloping", "by": "shift"}, "level": {"water_level": "Flat"}}
     site.serve(*traps, is_3d=is_3d).start(inputs).run({"rise": 0.75, "level": -0.5})
     assert site.bench.seen.water_levels == {"Flat": [-0.5, -0.5], "Sloping": [-0.25, -0.25, -3.25]}
 
 
-@pytest.mark.parametrize("traps", [(), ("absolute-points",)])
+@pytest.mark.parametrize("traps", [(), ("absolute-points",), ("no-movepoint",)])
 def test_a_point_gets_its_true_height_however_it_is_shown(site, traps):
     site.serve(*traps).start({"h": {"water_level": "Sloping", "points": [2]}}).run({"h": -3.0})
     assert site.bench.seen.water_levels["Sloping"] == [-1, -1, -3]

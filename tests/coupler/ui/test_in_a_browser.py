@@ -78,6 +78,8 @@ def test_from_a_project_to_a_verdict(tmp_path, processes, visit, command):
     press(page, "my wall/")
     press(page, "wall.p2dx")
     expect(page.get_by_label("phi_sand")).to_be_checked()
+    expect(page.get_by_label("E_sand")).not_to_be_checked()  # a safety factor does not need it
+    page.get_by_label("E_sand").check()
     press(page, "Make the study")
     enter(page, "CoV of E_sand, in per cent", "25")
     press(page, "Next: limit states", "link")
@@ -316,7 +318,7 @@ def test_a_collapsed_run_is_saved_as_a_project(tmp_path, processes, visit, comma
     page = visit(Server(processes, folder))
     press(page, "Run", "link")
     page.get_by_role("button", name=re.compile("Open run")).first.click()
-    expect(page.get_by_role("status")).to_contain_text("Saved as")
+    expect(page.get_by_role("status")).to_contain_text("saved as")
     (saved,) = folder.glob("cut-run-*.p2dx")
     runs = command("runs", folder, "--json").json["runs"]
     (run,) = (each for each in runs if f"cut-run-{each['run']}.p2dx" == saved.name)

@@ -107,7 +107,7 @@ def test_without_its_data_folder_a_project_opens_empty(serve, project):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('model = "dam"', "must be one of"),
+        ('model = "tunnel"', "must be one of"),
         ('model = "vertical_cut"\nsu = -1', "su must be positive"),
     ],
 )
