@@ -13,6 +13,8 @@ UNREACHED, ALL_OTHERS = "_unreached", "*"
 BY_PHASE = "_by_phase"
 """The detail that says that a failed run has the outputs of every phase that did not depend on the
 failed one. A limit state that uses only those outputs keeps its value."""
+WASTED = "_wasted"
+"""The detail that says that an outage came after the calculation, so each try costs a whole run."""
 
 
 class RunEnded(Exception):
@@ -25,13 +27,11 @@ class RunEnded(Exception):
         super().__init__(message)
         self.details = details
 
-    def _keep_by_phase(self, outputs: Mapping[str, float], warnings: Sequence[str]) -> None:
-        self._outputs, self._warnings = dict(outputs), warnings
-        self.details[BY_PHASE] = "yes"
-
 
 class Collapse(RunEnded):
-    """The soil or structure failed before all outputs existed. Every limit state has failed.
+    """The soil or structure failed before all outputs existed.
+
+    Every limit state has failed, unless the error comes from `failed_by_phase`.
 
     Args:
         outputs: Every output of the phases that did finish, so that the run can still explain a
@@ -73,6 +73,29 @@ class Unavailable(Fault):
 
 class SetupError(Exception):
     """The study or the model is set up wrongly. The message names the cause and the fix."""
+
+
+def failed_by_phase(
+    failures: Sequence[Collapse | Unresolved],
+    outputs: Mapping[str, float],
+    unreached: Iterable[str],
+    warnings: Sequence[str],
+) -> Collapse | Unresolved:
+    """Return the ending of a run in which some phases failed and the others gave `outputs`.
+
+    The run is unresolved if any part of it is, so that it can be made again. A study that does not
+    use that part sees a collapse.
+
+    Args:
+        unreached: The outputs that a collapse came before.
+    """
+    ending = max(failures, key=lambda failure: isinstance(failure, Unresolved))
+    ending.args = ("; ".join(map(str, failures)),)
+    ending._outputs, ending._warnings = dict(outputs), warnings
+    ending.details[BY_PHASE] = "yes"
+    if any(isinstance(failure, Collapse) for failure in failures):
+        ending.details[UNREACHED] = ", ".join(unreached)
+    return ending
 
 
 def read_each(

@@ -108,7 +108,7 @@ class RunLog:
         if not runs.collapsed.any() or self.collapses.given_up:
             return runs
         mended = self._repeat_collapses(runs, self.count + spare, sure_margin, REPEATS.sure_margin)
-        false, latest = runs.collapsed & ~mended.collapsed, self.latest
+        false, latest = np.asarray((runs.fallen & ~mended.fallen).any(axis=1)), self.latest
         is_kept = cdist(latest.u, runs.u[false]).all(axis=1)
         self._batches = [latest.take(is_kept), mended.take(false)]
         return mended
@@ -122,22 +122,33 @@ class RunLog:
     def _repeat_collapses(
         self, runs: Evaluations, end: int, margin: Margin, clear: float
     ) -> Evaluations:
+        """A real collapse in one branch of phases says nothing about one in another branch."""
+        for columns in Evaluations.join([self.latest, runs]).falling_together():
+            runs = self._repeat_collapses_of(columns, runs, end, margin, clear)
+        return runs
+
+    def _repeat_collapses_of(
+        self, columns: list[int], runs: Evaluations, end: int, margin: Margin, clear: float
+    ) -> Evaluations:
         """The least expected first. Once one has proved false, any short of failure is suspect."""
-        seen, is_known = Evaluations.join([self.latest, runs]), bool(self.collapses.stood_in)
-        rows = np.flatnonzero(runs.fallen.any(axis=1))[: None if is_known else _MOST_SCREENED]
+        seen = Evaluations.join([self.latest, runs]).of_limit_states(columns)
+        is_known = bool(self.collapses.stood_in)
+        rows = np.flatnonzero(runs.of_limit_states(columns).collapsed)
+        rows = rows[: None if is_known else _MOST_SCREENED]
         margin, clear = (least_margin, 0.0) if is_known else (margin, clear)
         margins = np.array([margin(seen.u, seen.g, point) for point in runs.u[rows]])
         suspects = np.argsort(-margins, kind="stable")[: np.count_nonzero(margins > clear)]
 
         def stands(repeats: Evaluations) -> Mask:
-            pairs = zip(repeats.u, repeats.g, strict=True)
+            own = repeats.of_limit_states(columns)
+            pairs = zip(own.u, own.g, strict=True)
             margins = np.array([least_margin(seen.u, seen.g, *pair) for pair in pairs])
-            return np.asarray(repeats.stood & (margins > clear / 2))
+            return np.asarray(own.stood & (margins > clear / 2))
 
         room = len(suspects) if is_known else int(self.collapses.last) - self.collapses.in_vain
         mended = self._repeat(runs, rows[suspects[:room]], self.collapses, end, stands)
         if self.collapses.stood_in and not is_known and mended.collapsed.any():
-            return self._repeat_collapses(mended, end, margin, clear)
+            return self._repeat_collapses_of(columns, mended, end, margin, clear)
         return mended
 
     def _repeat(

@@ -63,9 +63,19 @@ class Evaluations:
             self.u[rows], self.g[rows], self.collapsed[rows], responses, unreached, spared
         )
 
-    def of_limit_state(self, column: int) -> Evaluations:
-        """Return these runs as they would be in a problem with that limit state alone."""
-        return Evaluations(self.u, self.g[:, [column]], self.fallen[:, column])
+    def of_limit_states(self, columns: Sequence[int]) -> Evaluations:
+        """Return these runs as they would be in a problem with those limit states alone."""
+        fallen = self.fallen[:, columns]
+        spared = None if self.spared is None else ~fallen
+        collapsed = np.asarray(fallen.any(axis=1))
+        return Evaluations(self.u, self.g[:, columns], collapsed, spared=spared)
+
+    def falling_together(self) -> list[list[int]]:
+        """Return the limit states in groups that the same collapses fail. There is usually one."""
+        groups: dict[bytes, list[int]] = {}
+        for column, rows in enumerate(self.fallen.T):
+            groups.setdefault(rows.tobytes(), []).append(column)
+        return list(groups.values())
 
     def with_collapses(self, rows: Mask) -> Evaluations:
         """Return these runs with those rows as collapses that fail every limit state."""

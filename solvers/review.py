@@ -92,8 +92,10 @@ def _with_doubtful_collapses(estimate: Estimate, log: RunLog, states: list[int])
     """A collapse that the runs around it contradict may be non-convergence."""
     runs, (low, high) = log.latest, estimate.pf_interval or (estimate.pf, estimate.pf)
     beta = None if high is None else float(-special.ndtri(estimate.pf or high))
+    groups = [columns for columns in runs.falling_together() if set(columns) & set(states)]
     if log.collapses.stood_in:
-        stand_ins = Evaluations.join(log.collapses.stood_in)
+        columns = [column for group in groups for column in group]
+        stand_ins = Evaluations.join(log.collapses.stood_in).of_limit_states(columns)
         count = len(stand_ins.u)
         estimate = _warned(
             estimate,
@@ -104,11 +106,13 @@ def _with_doubtful_collapses(estimate: Estimate, log: RunLog, states: list[int])
         if beta is not None and high is not None:
             # They would then stand for their share of all points that are no safer.
             pairs = list(zip(stand_ins.u, stand_ins.g, strict=True))[:_MOST_EXAMINED]
-            safest = max(np.nan_to_num(least_margin(runs.u, runs.g, *pair)) for pair in pairs)
+            g = runs.g[:, columns]
+            safest = max(np.nan_to_num(least_margin(runs.u, g, *pair)) for pair in pairs)
             share = count / max(log.count - log.collapses.in_vain - count, count)
             high = min(high + share * float(special.ndtr(safest - beta)), 1.0)
     reach = np.inf if beta is None else abs(beta) + _LIKELY
-    if evidence := _against_collapses(runs, states, reach):
+    found = (_against_collapses(runs.of_limit_states(columns), reach) for columns in groups)
+    if evidence := next(filter(None, found), ""):
         low = 0.0
         estimate = _warned(
             estimate,
@@ -127,10 +131,10 @@ def _qualified(message: str) -> str:
     return message.removesuffix(".") + ", but for the collapses." if is_precision else message
 
 
-def _against_collapses(runs: Evaluations, states: list[int], reach: float) -> str:
+def _against_collapses(runs: Evaluations, reach: float) -> str:
     """In words, or nothing."""
     distances, stood = lengths(runs.u), runs.take(runs.stood)
-    rows = np.flatnonzero(runs.fallen[:, states].any(axis=1) & (distances < reach))
+    rows = np.flatnonzero(runs.collapsed & (distances < reach))
     beside, outdone = [], 0
     for point in runs.u[rows[np.argsort(distances[rows])[:_MOST_EXAMINED]]] if len(stood.u) else ():
         if not sure_margin(runs.u, runs.g, point) > REPEATS.clear_margin:

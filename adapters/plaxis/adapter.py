@@ -11,11 +11,11 @@ from typing import Any
 from adapters.contract import Adapter, Outputs
 from adapters.errors import (
     BY_PHASE,
-    UNREAD,
     Collapse,
     SetupError,
     Unavailable,
     Unresolved,
+    failed_by_phase,
     read_each,
 )
 from adapters.legend import Described, Legend
@@ -44,6 +44,7 @@ from adapters.units import UNITS, Units
 
 # Raise this when `start` gets a new check, so that a study with stored runs is checked once more.
 _CHECKS_VERSION = 2
+_FAILED_PHASES = "failed_phases"  # a detail of a run in which more than one phase failed
 
 _AFFECT_RESULTS = {
     "inputs",
@@ -114,6 +115,8 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
     def would_end_so(self, is_collapse: bool, details: Details) -> bool:
         if "code" not in details:
             return True  # no phase failed, so the table was not asked
+        if _FAILED_PHASES in details:
+            return False  # only one phase's log is stored
         outcome = logs.outcome(str(details.get("log")), self.settings.error_codes)
         return is_collapse == (outcome == "collapsed")
 
@@ -242,16 +245,18 @@ class PlaxisAdapter(Adapter[PlaxisSettings], Rehearsing, Itemised, Described):
     def _failure(self, calculated: Calculated, read: Outputs) -> Collapse | Unresolved:
         """Return the run's ending, with the outputs of the phases that did finish."""
         collapsed = {p for p, how in calculated.failures.items() if isinstance(how, Collapse)}
-        ending = max(calculated.failures.values(), key=lambda how: isinstance(how, Collapse))
         values = {name: x for name, x in read.values.items() if math.isfinite(x)}
         lineage = self._tree.lineage
         unreached = [n for n, phase in self._phases.items() if collapsed & set(lineage(phase))]
-        if isinstance(ending, Collapse):
-            ending.keep(values, unreached)
-        if unread := [name for name in self._phases if name not in {*values, *unreached}]:
-            ending.details[UNREAD] = ", ".join(unread)
+        failures = list(calculated.failures.values())
+        if unread := [name for name in read.values if name not in values]:
+            message = f"PLAXIS gave no number for {', '.join(unread)}"
+            failures.append(Unresolved(message, **failures[0].details))
+        ending = failed_by_phase(failures, values, unreached, read.warnings)
         ending.details |= self._details
-        ending._keep_by_phase(values, read.warnings)
+        if len(failures) > 1:
+            # The other details are those of one phase, and say nothing about the rest.
+            ending.details |= {_FAILED_PHASES: len(failures), "fraction": None}
         return ending
 
     def _require_saved_values_to_calculate(self) -> None:

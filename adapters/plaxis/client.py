@@ -172,7 +172,7 @@ class Connection:
         with self._change(timeout, [text]):
             return self._server.call_and_handle_command(text)
 
-    def commands(self, commands: Sequence[Command]) -> list[Any]:
+    def commands(self, commands: Sequence[Command], timeout: float | None = None) -> list[Any]:
         """Send commands together, and return the reply to each. A refusal is returned, not raised.
 
         If PLAXIS turns the batch away, the commands are sent again singly. So a command that must
@@ -184,7 +184,7 @@ class Connection:
         while batch := lines[len(replies) :][:size]:
             try:
                 # PLAXIS may stop at a refused command. The next batch then has the rest.
-                replies += self._send(batch)
+                replies += self._send(batch, timeout)
             except BadReply:
                 if len(batch) == 1:
                     raise
@@ -270,8 +270,8 @@ class Connection:
                 self._server.input_proc.create_method_call_cmd(None, command[0], command[1:])
             )
 
-    def _send(self, lines: list[str]) -> list[Any]:
-        with self._change(None, lines):
+    def _send(self, lines: list[str], timeout: float | None) -> list[Any]:
+        with self._change(timeout, lines):
             feedbacks = [each["feedback"] for each in self._server.call_commands(*lines)]
         if not 0 < len(feedbacks) <= len(lines):
             raise BadReply(f"PLAXIS gave {len(feedbacks)} replies to {len(lines)} commands")

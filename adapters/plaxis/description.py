@@ -46,12 +46,14 @@ class StructureDescription:
     Attributes:
         staged_properties: Those that it has per phase.
         active_in: The phases in which some piece is active and, if it is a load, not zero.
+        points: Those of a user water level, if PLAXIS lists them.
     """
 
     name: str
     kind: str
     staged_properties: tuple[str, ...] = ()
     active_in: frozenset[str] = frozenset()
+    points: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

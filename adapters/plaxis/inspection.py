@@ -21,6 +21,7 @@ from adapters.plaxis.session import Session
 from adapters.plaxis.settings import PlaxisSettings
 from adapters.plaxis.slots import staged_value
 from adapters.plaxis.usage import Usage, read_usage
+from adapters.plaxis.water import Level
 from adapters.plaxis.workspace import require_project
 from adapters.plaxis.writing import refusal_to_write
 
@@ -47,9 +48,10 @@ def inspect_project(settings: PlaxisSettings, folder: Path) -> ProjectDescriptio
         for mode, kind in (("flow", "UserWaterLevel"), ("soil", "Borehole")):
             with suppress(Refused):
                 connection.command(f"goto{mode}", timeout=settings.start_timeout)
-            structures += [
-                StructureDescription(n, kind) for n in names.listed(connection, f"{kind}s")
-            ]
+            for name in names.listed(connection, f"{kind}s"):
+                points = Level(connection, name, session.axes).points() if mode == "flow" else ()
+                listed = tuple(tuple(map(float, point)) for point in points)
+                structures.append(StructureDescription(name, kind, points=listed))
     return ProjectDescription(
         settings=settings,
         folder=folder.resolve(),

@@ -4,14 +4,17 @@ A warning is evidence that the samples are not what the engineer means, so it ke
 "met". A `Remark` here only says what β leaves out, which may well be a choice.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
 from adapters.errors import SetupError
 from adapters.plaxis import names
 from adapters.plaxis.client import Connection, as_number
+from adapters.plaxis.mappings import Target
 from adapters.plaxis.materials import (
     COMPRESSION,
     HARDENING,
@@ -25,7 +28,7 @@ from adapters.plaxis.phases import Phase, PhaseTree
 from adapters.plaxis.settings import PlaxisSettings
 from adapters.plaxis.slots import agree
 from adapters.plaxis.usage import BOREHOLES, read_usage
-from adapters.plaxis.water import Level
+from adapters.plaxis.water import Level, Rows
 from adapters.plaxis.writing import refusal_to_write
 from adapters.rehearsal import Remark
 
@@ -60,13 +63,18 @@ class Omissions:
         fixed = [*self._fixed_permeability(), *self._fixed_stiffness()]
 
         moved = self._moved_water()
+        fixed += self._unchecked(moved)
+        for name, chosen in self._moved_points().items():
+            heights = Level(self._connection, name, axes).points()[:, -1]
+            warnings += _flattened(name, chosen, heights)
+            fixed += [Remark(text, list(self._phases)) for text in _tilted(name, chosen, heights)]
         others = [name for name in self._usage.water or () if moved and name not in moved]
         for name in others:
             if original := next((m for m in moved if self._are_alike(name, m, axes)), None):
                 warnings.append(
                     f"The water level {name} lies where {original} does, but it stays fixed while "
-                    f"{original} moves. Each sample then has a false jump in the water. Give the "
-                    "input both levels as a list of targets."
+                    f"{original} moves. The water would then jump between phases. Add {name} to "
+                    "the input's list of targets."
                 )
             else:
                 message = (
@@ -119,13 +127,16 @@ class Omissions:
         of_fixed_soils = [self._strength(label) for label in soils if label not in varied]
         for label in self._usage.interfaces or () if varied else ():
             strength = self._strength(label)
-            is_set = self._inputs((*STRENGTHS, "Rinter"), [label])
-            if any(strength) and not is_set and strength not in of_fixed_soils:
+            own = [name for name, value in zip(STRENGTHS, strength, strict=True) if value]
+            fixed = [name for name in own if not self._inputs([name], [label])]
+            stays_behind = fixed and (fixed == own or self._inputs(fixed, varied))
+            if stays_behind and strength not in of_fixed_soils:
                 yield (
-                    f"Interfaces use the material {label!r}, whose strength stays fixed while that "
-                    f"of {' and '.join(map(repr, varied))} varies. Wall friction then stays high "
-                    "in weak samples, so β is too high. Add this material to the inputs for "
-                    "strength. If its strength really is certain, set it from a constant."
+                    f"Interfaces use the material {label!r}, whose strength ({', '.join(fixed)}) "
+                    f"stays fixed while that of {' and '.join(map(repr, varied))} varies. Wall "
+                    "friction then stays high in weak samples, so β is too high. Add this material "
+                    "to the inputs for strength. If its strength is certain, set it from a "
+                    "constant."
                 )
 
     def _fixed_permeability(self) -> Iterator[Remark]:
@@ -173,6 +184,28 @@ class Omissions:
             moved[level] = None
         return list(moved)
 
+    def _unchecked(self, moved_water: Collection[str]) -> Iterator[Remark]:
+        if moved_water and self._usage.water is None:
+            yield Remark(
+                "PLAXIS does not show which water level each phase uses. Check yourself that the "
+                "phases use the levels that the study moves.",
+                list(self._phases),
+            )
+        if self._usage.interfaces is None and self._inputs(STRENGTHS, self._materials):
+            yield Remark(
+                "PLAXIS does not show the materials of the interfaces. If an interface has a "
+                "material of its own, check yourself that its strength follows the soil's.",
+                list(self._phases),
+            )
+
+    def _moved_points(self) -> dict[str, list[Target]]:
+        """Return, by water level, the targets that move single points."""
+        targets = defaultdict(list)
+        for _, target in self._settings.targets():
+            if target.water_level is not None and target.points is not None:
+                targets[target.water_level].append(target)
+        return targets
+
     def _are_alike(self, first: str, second: str, axes: str) -> bool:
         if BOREHOLES not in (first, second):
             with suppress(SetupError):
@@ -198,3 +231,26 @@ class Omissions:
 
     def _number(self, material: Material, name: str) -> float:
         return as_number(names.read(self._connection, material.proxy, name)) or 0.0
+
+
+def _flattened(level: str, targets: list[Target], heights: Rows) -> Iterator[str]:
+    for target in targets:
+        points = list(target.points or ())
+        if target.by == "value" and not np.allclose(heights[points], heights[points[0]]):
+            saved = ", ".join(f"{height:g}" for height in heights[points])
+            yield (
+                f"The points {points} of {level} have different heights in the project ({saved}), "
+                "and the study gives them all the same height. Points are counted from 0, and "
+                'coupler inspect lists them. To keep the slope, use by = "shift".'
+            )
+
+
+def _tilted(level: str, targets: list[Target], heights: Rows) -> Iterator[str]:
+    moved = {point for target in targets for point in target.points or ()}
+    for first, second in pairwise(range(len(heights))):
+        if (first in moved) != (second in moved) and np.isclose(heights[first], heights[second]):
+            yield (
+                f"Points {first} and {second} of {level} are at the same height, and only one of "
+                "them moves. The water between them then slopes. If it should stay horizontal, "
+                "move both points."
+            )

@@ -66,7 +66,7 @@ class Reader:
 
     def __init__(self, settings: PlaxisSettings, viewer: Viewer) -> None:
         self._readings, self._viewer = settings.outputs, viewer
-        self._curves = safety.Curves(settings)
+        self._curves, self._timeout = safety.Curves(settings), settings.request_timeout
 
     def check_names(self, connection: Connection, phases: Mapping[str, Phase]) -> None:
         """Raise `SetupError` for a wrong name, as far as the project's saved results can tell."""
@@ -134,7 +134,8 @@ class Reader:
         readers += [partial(safety.read_curve, output, phase) for phase in curved]
         found = output.gather(call, readers)
         commands, curves = found[: len(phases)], found[len(phases) :]
-        replies = dict(zip(phases, output.commands(commands), strict=True))
+        timeout = self._timeout * len(commands)  # each result may take Output a while
+        replies = dict(zip(phases, output.commands(commands, timeout), strict=True))
         values = dict(zip(phases, output.gather(value, phases), strict=True))
         return values, dict(zip(curved, curves, strict=True))
 

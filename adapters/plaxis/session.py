@@ -25,7 +25,7 @@ _STARTING_ADVICE = (
     "Input may show a dialog at its start: a disclaimer, a request to sign in, or the offer to "
     "restore a project. Start it by hand, answer any dialog, and close it. If that does not help, "
     "start it by hand, start its server under Expert, Configure remote scripting server, and give "
-    "its port in place of the executable (--port on the command line)."
+    "its port in place of the executable: port = 10000 in a study, or --port on the command line."
 )
 
 
@@ -216,14 +216,17 @@ class Session:
                 return self._unreachable(cause + ("" if blank else self._if_too_new()))
             lead = f"{cause}. It says so to any request, so perhaps it did not accept the password."
         name = self.settings.password_env
-        advice = (
-            f"Put the server's password in the environment variable {name}"
-            + f", which is not set. In cmd, type: set {name}=the password"
-            * (name not in os.environ)
-            + "."
-            if self._launched is None
-            else "The client may not suit this version: set client_folder to the one it came with."
-        )
+        if self._launched is not None:
+            advice = (
+                "The client may not suit this version: set client_folder to the one it came with."
+            )
+        elif name in os.environ:
+            advice = f"Check the password in {name}, including any spaces at its end."
+        else:
+            advice = (
+                f"Put the server's password in the environment variable {name}, which is not set. "
+                f"In the Command Prompt, type set {name}= followed by the password."
+            )
         return SetupError(f"{lead} {advice}")
 
     def _if_too_new(self) -> str:

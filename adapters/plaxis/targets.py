@@ -141,8 +141,9 @@ class Planner:
         if target.points is None:
             if target.by != "shift" and not level.is_horizontal():
                 raise SetupError(
-                    f'{name} is not horizontal. Move it as a whole with by = "shift", '
-                    "or say which points move: points = [0, 1]"
+                    f"{name} is not horizontal. To move a part of it, such as a reservoir, name "
+                    "its points, as in points = [0, 1]; coupler inspect lists them. To move every "
+                    'point, including any tailwater, use by = "shift".'
                 )
             return [HeightSlot(self._connection, whole, level, None)]
         if not (count := len(level.points())):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TypeVar
 
-from adapters.errors import Fault, Unavailable
+from adapters.errors import WASTED, Fault, Unavailable
 from adapters.plaxis.client import BadReply, Connection, Refused, single
 from adapters.plaxis.launch import is_taken, wait_until
 from adapters.plaxis.phases import Phase
@@ -60,8 +60,9 @@ class Viewer:
                 cause = fault
         problem = NoOutput(
             f"PLAXIS Output did not give the results ({cause}). Close every Output window. "
-            "The run does not count as a failure, and will be calculated again."
+            "If Output is merely slow, raise request_timeout. The run does not count as a failure."
         )
+        problem.details[WASTED] = "yes"
         problem.is_refusal = isinstance(cause, Refused)
         raise problem
 

@@ -81,6 +81,7 @@ def through_pool(
     pool.at_medians = next(
         map(rounded, _inputs(study, study.values_at(study.medians[None]), 1)[0]), None
     )
+    pool.accounted = study.accounted
     marks = () if sought is None else sought[sendable].tolist()
     made = iter(pool.run(points, study.outputs, afresh=afresh, sought=marks))
     runs = [next(made) if was_sent else None for was_sent in sendable]
@@ -130,6 +131,7 @@ def from_runs(
     for row in np.flatnonzero(by_phase).tolist():
         run = runs[row]
         assert run is not None and spared is not None
+        collapsed[row] = any(map(run.attempt.came_before, study.outputs))
         for column, formula in enumerate(study.limit_states.values()):
             used = [name for name in formula.names if name in study.outputs]
             spared[row, column] = not any(map(run.attempt.came_before, used))

@@ -245,7 +245,7 @@ class History:
     def _described_anew(self) -> Iterator[Described]:
         described, now = self._store.described(), self._model.makeup
         for state, old in described:
-            if old.core != now.core and self._model.had(old.parts):
+            if old.core != now.core and self._model.was_described_by(old.parts):
                 new = old.model_copy(update={"core": now.core, "parts": now.parts})
                 if (state, new) not in described:
                     yield state, new

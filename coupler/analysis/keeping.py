@@ -65,7 +65,9 @@ class Trial:
         )
         served = (stock.served(run, study.outputs) for run in candidates)
         self._known, self._runs = self._translation.known(r for r in served if r and r.kept)
-        self._rows = list(dict.fromkeys(self._telling_rows(self._known))) if self._known else []
+        self._groups = self._known.falling_together() if self._known else []
+        rows = (row for columns in self._groups for row in self._telling_rows(columns))
+        self._rows = list(dict.fromkeys(rows))
         self.telling = [self._runs[row] for row in self._rows]
 
     def hold(self, pool: Pool) -> Verdict:
@@ -92,8 +94,10 @@ class Trial:
                 self._drift().any()
             )
             return Verdict([], record, told + earlier)
-        if doubt := self._doubt_of_collapse(known, dict(zip(self._rows, new, strict=True))):
-            return Verdict([], record, [doubt])
+        repeats = dict(zip(self._rows, new, strict=True))
+        for columns in self._groups:
+            if doubt := self._doubt_of_collapse(known.of_limit_states(columns), repeats):
+                return Verdict([], record, [doubt])
         agreeing = [name for name, own in by_output.items() if own.max() < MOST_BETA_SHIFT]
         return Verdict(self._adopted(record, agreeing, self._runs), record, [])
 
@@ -169,9 +173,15 @@ class Trial:
             f"{self._runs[fell].id} could have moved unseen, by {gap:.2g} standard deviations"
         )
 
-    def _telling_rows(self, known: Evaluations) -> Iterator[int]:
-        """One near each design point, one far from them, and a collapse with its neighbour."""
-        standing, places = np.flatnonzero(~known.collapsed), self._design_points(known)
+    def _telling_rows(self, columns: list[int]) -> Iterator[int]:
+        """One near each design point, one far from them, and a collapse with its neighbour.
+
+        `columns` are limit states that the same collapses fail, as in one branch of phases.
+        """
+        assert self._known
+        known = self._known.of_limit_states(columns)
+        others = {n for i, n in enumerate(self._study.limit_states) if i not in columns}
+        standing, places = np.flatnonzero(~known.collapsed), self._design_points(known, others)
         if len(standing) and places:
             gaps = np.linalg.norm(known.u[standing, None] - np.array(places), axis=2)
             yield from standing[gaps.argmin(axis=0)].tolist()
@@ -182,10 +192,11 @@ class Trial:
             yield int(standing[gaps.min(axis=1).argmax()])
         yield from _across_collapse(known) or np.flatnonzero(known.collapsed)[:1].tolist()
 
-    def _design_points(self, known: Evaluations) -> list[Array]:
+    def _design_points(self, known: Evaluations, others: Collection[str]) -> list[Array]:
         """Those of the last result, and where the runs put them: the limits may have moved too."""
         space, places = self._translation.space, []
-        for each in self._last.limit_states.values() if self._last else ():
+        last = self._last.limit_states if self._last else {}
+        for each in (last[name] for name in last if name not in others):
             for point in (each.design_point, *(p.design_point for p in each.other_design_points)):
                 if point and point.keys() >= set(space.names):
                     with np.errstate(invalid="ignore"):

@@ -33,7 +33,11 @@ def readings(
     weakest = sorted(states, key=lambda name: states[name].beta or 0.0)[:_MOST_STATES]
     points = {n: r.design_point for n, r in states.items() if r.design_point and n in weakest}
     x = np.array([study.medians, *([p[n] for n in study.space.names] for p in points.values())])
-    found = _nearest(study, x, runs) if evaluation.is_costly(study) else _computed(study, x)
+    if evaluation.is_costly(study):
+        used = [{*study.limit_states[name].names} & {*study.outputs} for name in points]
+        found = _nearest(study, x, [{*study.outputs}, *used], runs)
+    else:
+        found = _computed(study, x)
     if not found:
         return None, {}
     found[0].pop("picture", None)
@@ -46,19 +50,26 @@ def _computed(study: CheckedStudy, x: Array) -> list[Reading]:
     return [_reading(study, margins, row, outputs) for row in range(len(x))]
 
 
-def _nearest(study: CheckedStudy, x: Array, runs: Iterable[Run]) -> list[Reading]:
-    """Variables that the model does not take keep the point's own values."""
+def _nearest(
+    study: CheckedStudy, x: Array, needs: Sequence[set[str]], runs: Iterable[Run]
+) -> list[Reading]:
+    """`needs` has, for each point, the outputs that a run with a failed phase must still have.
+
+    Variables that the model does not take keep the point's own values.
+    """
     translation, space = Translation(study), study.space
     located, candidates = translation.located(runs)
-    has_results = np.array([run.attempt.outcome is Outcome.OK for run in candidates], dtype=bool)
-    if not has_results.any():
+    attempts = [run.attempt for run in candidates]
+    is_ok = np.array([attempt.outcome is Outcome.OK for attempt in attempts], dtype=bool)
+    if not is_ok.any():
         return []
     reaching = study.sources_of(*study.model_inputs)
     taken = [name for name in translation.space.names if name in reaching]
     places = [space.names.index(name) for name in taken]
     made = located[:, [translation.space.names.index(name) for name in taken]]
     found = []
-    for point in x:
+    for point, needed in zip(x, needs, strict=True):
+        has_results = is_ok | [a.is_by_phase and a.outputs.keys() >= needed for a in attempts]
         moved = np.tile(point, (len(made) + 1, 1))
         moved[1:, places] = made
         with np.errstate(invalid="ignore"):

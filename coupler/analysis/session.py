@@ -256,7 +256,7 @@ class Session:
                 if whole:
                     sample.add_known(translation.space, whole, runs)
                 for run in (*runs, *lacking):
-                    self.tally.add(run, new=False)
+                    self.tally.add(run, new=False, accounted=study.accounted)
                 self.files_read.check(self.tally.files_read, self._opened)
 
         def evaluate(values: Values, count: int, sought: Mask) -> Margins:

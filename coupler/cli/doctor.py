@@ -76,7 +76,7 @@ def run_doctor(
             transcript.write(file)
     has_run = any(line.mark is Mark.OK and line.title in RUNS for line in lines)
     is_sound = has_run and not any(line.mark is Mark.FAILED for line in lines)
-    console.show("", *_summary(lines, is_sound, executable == STANDIN), "")
+    console.show("", *_summary(lines, is_sound), "")
     if lines[0].mark is Mark.FAILED and not client_folder and (folder := installed_client()):
         console.show(
             "If Input did not accept the client, try the client that came with PLAXIS:",
@@ -84,7 +84,7 @@ def run_doctor(
             "",
         )
     console.show(
-        f"Wrote {file}: what was said about the block, without passwords, names or paths.",
+        f"Wrote {file}: the commands and replies, without passwords, names or paths.",
         "Nothing has been sent anywhere. Read it, and share it if you wish.",
     )
     return is_sound
@@ -121,8 +121,8 @@ def _shown(line: Line) -> Iterator[str]:
         yield from textwrap.wrap(text, 100, initial_indent=_INDENT, subsequent_indent=_INDENT)
 
 
-def _summary(lines: list[Line], is_sound: bool, is_standin: bool) -> Iterator[str]:
-    counts = Counter(line.mark for line in lines)
+def _summary(lines: list[Line], is_sound: bool) -> Iterator[str]:
+    counts = Counter(line.mark for line in lines for _ in range(line.count))
     yield ", ".join(f"{counts[mark]} {mark}" for mark in Mark if counts[mark]) + "."
     if counts[Mark.FAILED]:
         yield "Do not rely on a β from this PLAXIS until the failed lines are explained."
@@ -135,5 +135,5 @@ def _summary(lines: list[Line], is_sound: bool, is_standin: bool) -> Iterator[st
     if needs := {key: value for line in lines for key, value in line.settings.items()}:
         yield "Studies need these lines under [model]:"
         yield from (f"  {key} = {json.dumps(value)}" for key, value in needs.items())
-    if is_standin:
+    if "stand-in" in lines[0].detail:  # the program's name and version, as its server gives them
         yield "This was the stand-in. It says nothing about PLAXIS itself."

@@ -67,6 +67,10 @@ def _lines(project: ProjectDescription) -> Iterator[str]:
     yield from ("", "Structures, loads and water")
     structures = [(s.name, s.kind, ", ".join(s.staged_properties)) for s in project.structures]
     yield from table(("Name", "Kind", "Set per phase"), structures)
+    for level in (each for each in project.structures if each.points):
+        yield from ("", f"Points of {level.name}")
+        points = [(index, *point) for index, point in enumerate(level.points)]
+        yield from table(("Point", *"xyz"[: len(level.points[0])]), points)
 
 
 def _water(phase: Phase, project: ProjectDescription) -> str:

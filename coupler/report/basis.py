@@ -186,9 +186,9 @@ def _runs(result: Result, evidence: Evidence) -> Iterator[str]:
     yield f"{counts.new + counts.reused:,}{', with those of the tables' * bool(has_tasks)}."
     if counts.collapsed:
         yield (
-            f"In {counts.collapsed:,} the soil collapsed before all results existed. Such a run "
-            "fails every limit state, except those in PLAXIS phases that do not depend on the "
-            "collapsed phase."
+            f"In {counts.collapsed:,} of them the soil collapsed before all results existed. "
+            "Such a run fails every limit state, except those in PLAXIS phases that do not depend "
+            "on the collapsed phase."
         )
     # On formulas they are mostly far probes, unless a warning says otherwise.
     if counts.unresolved and (evidence["costly"] or result.warnings):

@@ -79,6 +79,8 @@ def at_medians(evidence: Evidence) -> Section:
         "Fails when",
     )
     notes = tuple(_provenance("the medians", medians))
+    if evidence["costly"] and evidence["points"]["counts"]["collapsed"]:
+        notes += ("A range leaves out the runs that collapsed before that result existed.",)
     return without_blanks(Section(title="", columns=columns, rows=tuple(rows), notes=notes))
 
 
@@ -153,6 +155,9 @@ def _outcome(row: dict[str, Any], result: Result) -> str:
     pairs = zip(result.limit_states, row["g"], strict=True)
     beyond = [name for name, g in pairs if g is not None and g <= 0]
     which = f": {', '.join(beyond[:3])}" if result.system and row["kind"] == "failed" else ""
+    lost = [name for name, g in zip(result.limit_states, row["g"], strict=True) if g is None]
+    if row["kind"] == "collapsed" and len(lost) < len(result.limit_states):
+        which = f": {', '.join(lost[:3])}"
     return wording.outcome(row["kind"]) + which
 
 

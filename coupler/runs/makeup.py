@@ -33,7 +33,7 @@ class Makeup(BaseModel, frozen=True):
         calculated: The phases that a run goes on to.
         program: With `phases`, `doubts` and `remarks`, from a rehearsal.
         doubts: The warnings that any run has.
-        remarks: That detail of the rehearsal, which speaks of the present inputs and outputs.
+        remarks: The rehearsal's list of `Remark`, as JSON.
         rehearsed_for: The settings and installation of that rehearsal.
         adoption: Present if this is not what made the runs, but what they were found to agree with.
     """
@@ -134,7 +134,10 @@ class Kinship:
         attempt = attempt.model_copy(update={"warnings": warnings})
         kept = self.old.adoption.record if self.old.adoption else None
         served = replace(run, inputs=point, attempt=attempt, kept=kept)
-        return served.judged_by(needed) if attempt.is_by_phase else served
+        if attempt.is_by_phase:
+            served = served.judged_by(needed)
+        # A changed model may well converge where the old one did not.
+        return None if kept and served.attempt.outcome is Outcome.UNRESOLVED else served
 
     def _renamed(self, attempt: Attempt) -> Attempt:
         """Return the attempt with its outputs under their present names."""
@@ -167,11 +170,9 @@ class Kinship:
         if is_collapse:
             details[UNREACHED] = ", ".join(name for name in definitions if name in lost)
         outcome = attempt.outcome if lacking else Outcome.OK
-        holds = attempt.outputs.keys() | lacking >= {*needed}
+        holds = (attempt.outputs.keys() | lacking) >= {*needed}
         if outcome is Outcome.OK:  # the phase that failed is no longer calculated
             holds = holds and self.new_phases <= self.old_phases
-        elif not is_collapse:
-            holds = holds and not self.old.adoption
         return attempt.model_copy(update={"outcome": outcome, "details": details}), holds
 
     def _would_fail(self, run: Run) -> bool:
@@ -181,7 +182,7 @@ class Kinship:
             return is_needed or (asked_no_more and not (self.old.adoption and self.new_phases))
         # It may have been an output's doing that is no longer asked for.
         still_read = set((self.outputs or {}).values()) >= set(self.old.outputs or ())
-        return asked_no_more and still_read and not self.old.adoption
+        return asked_no_more and still_read
 
 
 def as_if_made_by(

@@ -100,7 +100,7 @@ class BoundModel:
             endings=dict(terms.endings),
         )
 
-    def had(self, parts: Mapping[str, str]) -> bool:
+    def was_described_by(self, parts: Mapping[str, str]) -> bool:
         """Whether an earlier release found these parts in the model as it is now.
 
         That release may have counted result files that are now ignored, and every byte of a file

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, repeat
 
-from adapters.errors import ABSENT, SetupError
+from adapters.errors import ABSENT, WASTED, SetupError
 from adapters.rehearsal import REHEARSAL
 from coupler.errors import Cancelled, NoAnswer
 from coupler.events import warn
@@ -21,6 +21,7 @@ Point = tuple[Mapping[str, float], Mapping[str, float]]
 """The model's inputs, and the random variables that they came from."""
 
 _UNRESOLVED_ALWAYS_BORNE = 10
+_MOST_WASTED = 3  # calculations of one sample whose results cannot be fetched
 _AGAIN = "Mend the cause, then run again with --retry-unresolved."
 
 
@@ -30,6 +31,7 @@ class Pool:
     Attributes:
         stock: May be replaced between batches.
         at_medians: The inputs of the run that must be readable, rounded.
+        accounted: The outputs through which a collapse enters β; see `Tally.add`.
         before_paying: Called for a batch that the stock cannot answer, with the runs that it can.
     """
 
@@ -60,6 +62,7 @@ class Pool:
         self._afresh = False
         self._sought: set[str] = set()
         self.at_medians: Mapping[str, float] | None = None
+        self.accounted: Collection[str] = ()
         self._needed: Collection[str] = ()
         self._given_up_in_a_row = 0
 
@@ -144,7 +147,7 @@ class Pool:
         run = self._batch[key] = run.judged_by(self._needed)
         self._schedule.remove(key)
         is_counted = self.tally.has(run)
-        self.tally.add(run, new=new)
+        self.tally.add(run, new=new, accounted=self.accounted)
         if run.attempt.outcome is Outcome.UNRESOLVED and not is_counted:
             self.tally.sought += key in self._sought
             if self._spoils_all(run):
@@ -177,6 +180,8 @@ class Pool:
         if is_fault and report.attempt.is_enough_for(self._needed):  # the rest is worth no retry
             ended = report.attempt.model_copy(update={"outcome": Outcome.UNRESOLVED})
             report = replace(report, attempt=ended)
+        if sample and WASTED in report.attempt.details:
+            report = _after_waste(report, sample)
         if report.attempt.outcome.final:
             goes_on = is_last and self.pending > 1 and not self._is_cancelled()
             if sample and goes_on and not report.remote:
@@ -275,3 +280,16 @@ class Pool:
         if notice and not self.notice:
             warn(notice)
         self.notice = notice
+
+
+def _after_waste(report: Report, sample: Sample) -> Report:
+    """Return the report as a set-up error, once waiting has cost too many calculations."""
+    sample.wasted += 1
+    if sample.wasted < _MOST_WASTED:
+        return report
+    message = (
+        f"{report.attempt.message} This has happened {sample.wasted} times for one sample. "
+        "Finished runs are stored. Remove the cause, and run the study again."
+    )
+    stop = report.attempt.model_copy(update={"outcome": Outcome.SETUP_ERROR, "message": message})
+    return replace(report, attempt=stop)

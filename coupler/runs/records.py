@@ -52,9 +52,14 @@ class Attempt(BaseModel, frozen=True):
         """The outputs, with infinite ones as such."""
         return {n: x * math.inf if abs(x) == INFINITE else x for n, x in self.outputs.items()}
 
+    @property
+    def unreached(self) -> list[str]:
+        """The outputs that a collapse came before, or just `ALL_OTHERS`."""
+        return list(filter(None, str(self.details.get(UNREACHED, "")).split(", ")))
+
     def came_before(self, output: str) -> bool:
         """Whether it is known to have collapsed before this output existed."""
-        names = str(self.details.get(UNREACHED, "")).split(", ")
+        names = self.unreached
         return output not in self.outputs and (output in names or names == [ALL_OTHERS])
 
     @property
@@ -95,20 +100,19 @@ class Run:
     def judged_by(self, needed: Collection[str]) -> "Run":
         """An output that nothing uses decides nothing."""
         attempt = self.attempt
-        if attempt.is_by_phase:
-            if attempt.outcome is Outcome.OK or not (
-                needed and attempt.outputs.keys() >= {*needed}
-            ):
-                return self
-            warning = (
-                f"Phase {attempt.details.get('phase')} failed, but no limit state depends on it, "
-                "so β leaves that failure out. Add a limit state for this phase, or remove the "
-                "outputs that need it."
-            )
-            attempt = attempt.model_copy(update={"warnings": [*attempt.warnings, warning]})
-        elif not attempt.is_enough_for(needed):
+        if attempt.is_by_phase and needed:
+            missing = [name for name in needed if name not in attempt.outputs]
+            if not missing:
+                outcome = Outcome.OK
+            elif all(map(attempt.came_before, missing)):
+                outcome = Outcome.COLLAPSED
+            else:
+                outcome = Outcome.UNRESOLVED  # even if another branch of phases collapsed
+        elif not attempt.is_by_phase and attempt.is_enough_for(needed):
+            outcome = Outcome.OK
+        else:
             return self
-        return replace(self, attempt=attempt.model_copy(update={"outcome": Outcome.OK}))
+        return replace(self, attempt=attempt.model_copy(update={"outcome": outcome}))
 
 
 def rounded(inputs: Mapping[str, float]) -> dict[str, float]:

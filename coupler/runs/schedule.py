@@ -21,6 +21,7 @@ class Sample:
     Attributes:
         faults: The worker of each fault that counts against its retries.
         runs_before_faults: How many runs had finished when it first faulted.
+        wasted: How often it was calculated, and an outage then lost the results.
     """
 
     key: str
@@ -28,6 +29,7 @@ class Sample:
     variables: Mapping[str, float]
     faults: list[str] = field(default_factory=list)
     runs_before_faults: int | None = None
+    wasted: int = 0
     not_before: float = 0.0
 
 

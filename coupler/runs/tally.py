@@ -3,14 +3,14 @@
 import copy
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 from adapters.data_files import FILES_READ
-from adapters.errors import ABSENT, UNREAD
+from adapters.errors import ABSENT, UNREACHED, UNREAD
 from adapters.rehearsal import PROGRAM
 from coupler.results import KeptRuns, RunCounts
-from coupler.runs.records import Outcome, Run
+from coupler.runs.records import Attempt, Outcome, Run
 from solvers.results import Doubt
 
 _MOST_TEXTS = 200
@@ -30,6 +30,8 @@ class Tally:
         self._causes: Counter[str] = Counter()
         self._warnings: Counter[str] = Counter()
         self._unread: Counter[str] = Counter()
+        self._left_out: Counter[str] = Counter()
+        self._unneeded: Counter[str] = Counter()
 
     @property
     def counts(self) -> RunCounts:
@@ -53,7 +55,8 @@ class Tally:
     def has(self, run: Run) -> bool:
         return run.id < len(self._counted) and bool(self._counted[run.id])
 
-    def add(self, run: Run, *, new: bool) -> None:
+    def add(self, run: Run, *, new: bool, accounted: Collection[str] = ()) -> None:
+        """`accounted` are the outputs through which a collapse would enter β."""
         if self.has(run):
             return
         self._counted.extend(bytes(max(0, run.id + 1 - len(self._counted))))
@@ -66,6 +69,8 @@ class Tally:
             self.add_unresolved(1, run.attempt.message)
         elif ABSENT in (details := run.attempt.details) and run.attempt.message:
             _count(self._unread, str(details.get(UNREAD)), 1)
+        if run.attempt.is_by_phase and accounted:
+            self._add_failed_phase(run.attempt, accounted)
         if FILES_READ in run.attempt.details and len(self.files_read) < _MOST_TEXTS:
             self.files_read.add(str(run.attempt.details[FILES_READ]))
         if run.kept:
@@ -74,6 +79,12 @@ class Tally:
             self.programs.add(str(run.attempt.details[PROGRAM]))
         for warning in run.attempt.warnings:
             _count(self._warnings, warning, 1)
+
+    def _add_failed_phase(self, attempt: Attempt, accounted: Collection[str]) -> None:
+        if (lost := attempt.unreached) and set(lost).isdisjoint(accounted):
+            _count(self._left_out, ", ".join(lost), 1)
+        elif attempt.outcome is Outcome.OK and UNREACHED not in attempt.details:
+            _count(self._unneeded, str(attempt.details.get("phase")), 1)
 
     def add_unresolved(self, count: int, cause: str) -> None:
         if count:
@@ -96,6 +107,14 @@ class Tally:
             )
         for names, count in _ranked(self._unread)[:3]:
             yield f"{names} could not be read, and no formula needs it: in {count} of the runs."
+        for phase, count in _ranked(self._unneeded)[:3]:
+            yield f"{phase} did not converge in {count} of the runs. No formula needs that phase."
+        for lost, count in _ranked(self._left_out)[:3]:
+            yield Doubt(
+                f"In {count} of the runs the soil collapsed in a phase that no limit state depends "
+                "on, so β leaves that failure out. Add a limit state that uses one of these "
+                f"outputs, or remove them: {lost}."
+            )
         for warning, count in _ranked(self._warnings)[:10]:
             yield Doubt(f"In {count} run{'s' * (count > 1)} the model warned: {warning}")
 

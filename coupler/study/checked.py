@@ -118,6 +118,13 @@ class CheckedStudy:
         """The model's outputs that the limit states or the observations use."""
         return tuple(dict.fromkeys(name for name in self.in_formulas if name not in self.offered))
 
+    @cached_property
+    def accounted(self) -> tuple[str, ...]:
+        """The outputs through which a collapse enters β. An alarm's output is not among them."""
+        seen = (each.formula for each in self.entries if each.key[1] == "observations")
+        names = {name for each in (*self.limit_states.values(), *seen) for name in each.names}
+        return tuple(name for name in self.outputs if name in names)
+
     @property
     def in_formulas(self) -> list[str]:
         formulas = (*self.limit_states.values(), *(each.formula for each in self.entries))

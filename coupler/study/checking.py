@@ -199,7 +199,7 @@ def _check_names(tables: Mapping[str, Any], complaints: list[Complaint]) -> list
                 )
                 complaints.append(Complaint((table, name), message))
             elif name in homes:
-                message = f"this name is also under [{homes[name]}]; rename one"
+                message = f"this name is also under [{homes[name]}]; delete or rename one of them"
                 complaints.append(Complaint((table, name), message))
             homes.setdefault(name, table)
     for table in ("variables", "limit_states"):

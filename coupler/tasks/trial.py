@@ -14,6 +14,7 @@ from coupler.analysis.session import Session
 from coupler.events import Listener, told_to
 from coupler.report.wording import duration
 from coupler.results import Cell, Section
+from coupler.runs.records import Outcome
 from coupler.study import advice, scenarios, slips
 from coupler.study.checked import CheckedStudy
 from coupler.study.situations import as_given
@@ -116,6 +117,11 @@ def _ending(median: Margins) -> Iterator[str]:
         if units := attempt.details.get(UNITS):
             yield f"The model's units are {units}."
         yield f"The run took {duration(attempt.seconds)} and ended {attempt.outcome}{cause}."
+        if attempt.outcome is Outcome.COLLAPSED:
+            yield (
+                "A collapse at the median values usually means a wrong input. Check the values and "
+                "their units. An input that is a shift or a factor usually has a mean of 0 or 1."
+            )
 
 
 def _observations(study: CheckedStudy, session: Session) -> Iterator[tuple[Cell, ...]]:

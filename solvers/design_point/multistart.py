@@ -85,7 +85,7 @@ class MultiStart:
         runs = self._runs.evaluate(u)
         self._any_resolved |= not runs.unresolved[:, self._column].all()
         self._sides_seen.update(np.unique(runs.failed[:, self._column]).tolist())
-        own = Evaluations.join([self.telling, replace(runs.of_limit_state(self._column), u=u)])
+        own = Evaluations.join([self.telling, replace(runs.of_limit_states([self._column]), u=u)])
         order = np.argsort(lengths(own.u), kind="stable")
         kinds = (own.failed[order, 0] * 1 + own.unresolved[order, 0] == kind for kind in range(3))
         self.telling = own.take(np.concatenate([_thinned(own.u, order[kind]) for kind in kinds]))

@@ -114,7 +114,7 @@ class Search:
             return telling
         known = self.problem.known if stored else None
         runs = Evaluations.join([self.runs.all, known or self.problem.no_runs()])
-        return runs.of_limit_state(column)
+        return runs.of_limit_states([column])
 
     def _start(self, column: int) -> Array | None:
         start = None if self.options.start is None else self.options.start[column]

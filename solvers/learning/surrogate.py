@@ -92,7 +92,7 @@ class Missing:
 class Surrogate:
     """
     Attributes:
-        collapses: Each group of them fails its own limit states, which are usually all.
+        collapses: One entry for each set of limit states that a collapse fails together.
         stray: The limit states for which the collapses are no region, and so no part of the margin.
     """
 

@@ -1,5 +1,7 @@
 """A collapse that fails some limit states only, as one in a branch of PLAXIS phases does."""
 
+import zlib
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -15,12 +17,14 @@ NORMALS = np.array([[0.8, 0.6, 0.0], [0.6, 0.0, 0.8]])
 CORRELATION = 0.48
 
 
-def two_branches(betas):
+def two_branches(betas, false_share=0.0):
     """Each branch has a safety factor, and collapses where that would be below 1."""
 
     def evaluate(u):
         factors = 1 + 0.15 * (np.array(betas) + u @ NORMALS.T)
         fallen = factors < 1
+        chance = np.array([zlib.crc32(point.tobytes()) / 2**32 for point in u])
+        fallen[:, 1] |= (chance < false_share) & u.any(axis=1)
         factors[fallen] = np.nan
         return Evaluations(u, factors - 1, fallen.any(axis=1), factors, spared=~fallen)
 
@@ -58,3 +62,10 @@ def test_a_branch_that_collapses_at_the_medians_does_not_hide_the_other(rapid, s
     analysis = methods.analyse(two_branches((rapid, 3.5)), "auto", Options(seed=seed))
     assert analysis.limit_states[1].beta == pytest.approx(3.5, abs=0.1)
     assert analysis.limit_states[0].pf_interval[0] >= 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_false_collapses_are_repeated_where_the_other_branch_really_collapses(seed):
+    problem = two_branches((1.5, 4.2), false_share=0.1)
+    analysis = methods.analyse(problem, "auto", Options(max_runs=100, seed=seed))
+    assert analysis.limit_states[1].beta == pytest.approx(4.2, abs=0.1)

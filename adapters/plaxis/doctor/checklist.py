@@ -17,19 +17,24 @@ class Mark(StrEnum):
 class Blame(StrEnum):
     ADAPTER = "Coupler's adapter is at fault."
     MODEL = "The doctor's own model is at fault, or PLAXIS; this says nothing against the adapter."
-    PROGRAM = "The trouble is with PLAXIS or its installation."
+    PROGRAM = "The trouble is with PLAXIS, its installation, or the connection to it."
     PROJECT = "The project may be at fault: see the lines on the block for the adapter."
 
 
 @dataclass(frozen=True)
 class Line:
-    """`settings` are keys under [model] that studies need with this PLAXIS."""
+    """
+    Attributes:
+        settings: Keys under [model] that studies need with this PLAXIS.
+        count: The number of checks that the line stands for.
+    """
 
     title: str
     mark: Mark
     detail: str = ""
     blame: Blame | None = None
     settings: dict[str, object] = field(default_factory=dict)
+    count: int = 1
 
 
 class Differs(Exception):

@@ -46,7 +46,7 @@ def examine(settings: PlaxisSettings, has_project: bool, transcript: Transcript)
         if untried := [title for title in wanted if title not in said]:
             is_3d = "PLAXIS 3D" in clinic.session.program
             reason = "The block is 2D; name a project." if is_3d else "They need what failed above."
-            yield Line(f"{len(untried)} further checks", Mark.NOT_TRIED, reason)
+            yield Line(f"{len(untried)} further checks", Mark.NOT_TRIED, reason, count=len(untried))
         if has_project and transcript.lines[0].mark is Mark.OK:
             yield from trials.try_project(settings.model_copy(update=needs), Path(name))
 

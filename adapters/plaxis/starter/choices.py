@@ -75,8 +75,10 @@ def choose(project: ProjectDescription) -> Starter:
     limit = _DISPLACEMENT_LIMIT / LENGTHS.get(project.units.length if project.units else "", 1)
     for phase, ending in _endings([end for end in ends if end.previous is not None]).items():
         _read(starter, f"u_max{ending}", phase, "Soil.Utot", "max")
-        states = starter.suggestions if safety else starter.limit_states
-        states[f"displacement{ending}"] = f"{limit:.3g} - u_max{ending}"
+        if safety:
+            starter.suggestions[f"displacement{ending}"] = f"LIMIT - u_max{ending}"
+        else:
+            starter.limit_states[f"displacement{ending}"] = f"{limit:.3g} - u_max{ending}"
 
     suffixes = suffixes_of([structure.name for structure in project.structures])
     for structure, suffix in zip(project.structures, suffixes, strict=True):

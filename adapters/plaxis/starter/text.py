@@ -34,7 +34,7 @@ def _lines(starter: Starter, folder: Path) -> Iterator[str]:
     yield from ("", "# What β leaves out:") if starter.left_out else ()
     yield from (f"# {_printable(line)}" for line in starter.left_out)
     if derived := [f"{each.name} = {_text(each.formula)}" for each in inputs if each.formula]:
-        yield from ("", "[derived]  # these keep their ratios to the variables", *derived)
+        yield from ("", "[derived]  # these are calculated from the variables", *derived)
 
     yield from ("", "[model]", 'adapter = "plaxis"', *_connection(project, folder))
     if project.units and (units := (project.units.force, project.units.length)) != USUAL:
@@ -50,8 +50,9 @@ def _lines(starter: Starter, folder: Path) -> Iterator[str]:
         )
         yield f"{name} = {_text(formula)}{remark}"
     if starter.suggestions:
-        yield "# Not checked yet. Put in your limit and remove the #. Stored runs can be reused."
+        yield "# Not checked yet. Replace LIMIT and remove the #. Stored runs can be reused."
         yield from (f"# {name} = {_text(formula)}" for name, formula in starter.suggestions.items())
+    yield "# To give a limit state a target of its own, add a table [targets]."
     yield from ("", "[analysis]", 'target_beta = "CC2"  # a placeholder: β = 3.8 over 50 years')
 
 

@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 import coupler
 from adapters import Collapse, Unavailable, Unresolved
 from coupler.dispatch.attempt import from_error
+from mock_fem.standin.files import data_folder
 from mock_fem.standin.layouts import embankment
 
 C = {"c": {"material": "Clay", "property": "cRef"}}
@@ -93,19 +94,87 @@ def test_a_stored_collapse_serves_every_study_that_it_can_answer(site):
     )
 
 
+def run(site, command, limit_states, targets, *flags, outputs=RAPID | SLOW, **tables):
+    model = {"adapter": "plaxis", **site.keys(C, outputs)}
+    study = {"variables": COHESION, "model": model, "limit_states": limit_states}
+    file = site.folder / "study.toml"
+    file.write_text(tomlkit.dumps(study | {"targets": targets} | tables), encoding="utf-8")
+    return command("run", file, "--json", *flags).json
+
+
 @pytest.mark.slow
 def test_a_collapse_that_no_limit_state_covers_keeps_the_verdict_from_met(site, command):
-    def result(outputs):
-        study = site.study(COHESION, C, outputs, "slow - 1.48")
-        study.write_text(study.read_text("utf-8") + "targets = {g = 1}", "utf-8")
-        return command("run", study, "--json").json
-
-    site.serve_bundled("embankment")
-    with_both, with_one = result(RAPID | SLOW), result(SLOW)
-    assert with_both["verdict"] == "undecided"
-    assert any("no limit state depends on it" in warning for warning in with_both["warnings"])
+    study = (site.serve_bundled("embankment"), command, {"g": "slow - 1.48"}, {"g": 1})
+    with_both, with_one = run(*study), run(*study, outputs=SLOW)
+    alarm = {"persistent": ["c"], "alarms": [{"measured": "rapid", "error": 0.05}]}
+    for result in (with_both, run(*study, updating=alarm)):
+        assert result["verdict"] == "undecided"
+        assert any(warning.endswith("remove them: rapid.") for warning in result["warnings"])
     assert (with_one["verdict"], with_one["runs"]["new"]) == ("met", 0), with_one["warnings"]
     assert with_one["limit_states"]["g"]["beta"] == with_both["limit_states"]["g"]["beta"]
+
+
+@pytest.mark.slow
+def test_a_phase_that_nothing_needs_may_fail_to_converge(site, command):
+    site.serve_bundled("embankment", error_code=103)
+    result = run(site, command, {"g": "rapid - 1.1"}, {"g": 1})
+    assert result["verdict"] == "met", result["warnings"]
+    assert any("did not converge" in warning for warning in result["warnings"])
+
+
+@pytest.mark.slow
+def test_a_collapse_in_one_branch_does_not_hide_an_unresolved_phase_in_the_other(site, command):
+    site.serve_bundled("embankment", error_code=103)
+    study = (site, command, {"r": "rapid - 1", "s": "slow - 1.485"}, {"r": 1, "s": 1})
+    tables = {
+        "variables": {"c": {"distribution": "lognormal", "mean": 1.5, "cov": 0.1}},
+        "analysis": {"method": "form", "max_runs": 8},
+    }
+    first = run(*study, **tables)
+    assert first["runs"]["unresolved"] == first["runs"]["new"] > 0
+    assert any("phase 'Slow'" in warning for warning in first["warnings"])
+    site.play(error_code=None)
+    again = run(*study, "--retry-unresolved", **tables)
+    assert again["runs"]["unresolved"] == 0 < again["runs"]["collapsed"]
+
+
+@pytest.mark.slow
+def test_runs_are_not_kept_if_the_safer_branch_changed_near_its_limit(site, command, monkeypatch):
+    """The change acts only on samples that collapse in the rapid branch."""
+    site.serve_bundled("embankment")
+    study = (site, command, {"r": "rapid - 1", "s": "slow - 1.48"}, {"r": 2, "s": 5.2})
+    before = run(*study)
+    assert before["verdict"] == "met"
+    results = embankment._results
+
+    def changed(fill, clay, lift, ages):
+        factor, settlement = results(fill, clay, lift, ages)
+        is_slow = bool(ages) and ages[0] > 30
+        return factor - is_slow * 0.3 * max(0, 1.45 - clay["cRef"]), settlement
+
+    monkeypatch.setattr(embankment, "_results", changed)
+    (data_folder(site.folder / site.project) / "mesh").write_text("finer", encoding="utf-8")
+    after = run(*study, "--keep-runs")
+    assert (after["verdict"], after["kept_runs"]) == ("not_met", [])
+
+
+@pytest.mark.slow
+def test_the_report_shows_the_nearest_run_that_has_the_limit_states_outputs(site, command):
+    site.serve_bundled("embankment")
+    run(site, command, {"r": "rapid - 1", "s": "slow - 1.48"}, {"r": 2, "s": 2})
+    evidence = coupler.load(site.folder / "study.toml").run()._evidence
+    nearest = evidence["at_design_points"]["s"]
+    assert nearest["run"] == nearest["nearest_of_all"][0]
+    assert nearest["nearest_of_all"][1] == "collapsed"
+
+
+@pytest.mark.slow
+def test_an_output_that_never_answers_stops_the_study_after_three_calculations(site, command):
+    settlement = {"s": {"phase": "Rest", "result": "Soil.Uy", "take": "min"}}
+    site.serve_bundled("embankment", "view-zero")
+    ended = command("run", site.study(COHESION, C, settlement, "1 + s"))
+    assert ended.code == 2 and "3 times for one sample" in " ".join(ended.err.split())
+    assert site.input.history.count("calculate") == 3
 
 
 def test_a_saved_collapse_shows_no_result_of_the_projects_own_values(site):

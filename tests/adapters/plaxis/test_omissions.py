@@ -1,5 +1,6 @@
 """Nothing that matters stays fixed without a word: permeability, interfaces and water."""
 
+import re
 import tomllib
 
 import pytest
@@ -36,6 +37,7 @@ def with_interface(site, values=SAND, mode="custom", active=ON):
         ({}, PHI, True),
         ({"values": SAND | {"phi": 20}}, PHI, True),
         ({}, {"phi": [PHI["phi"], {"material": "Wall friction", "property": "phi"}]}, False),
+        ({}, {"phi": [PHI["phi"], {"material": "Wall friction", "property": "cRef"}]}, True),
         ({"mode": "fromadjacentsoil"}, PHI, False),
         ({"active": {"InitialPhase": False, "Phase_3": True}}, PHI, False),
         ({}, {"phi": SU["su"]}, False),  # the sand that it copies is fixed too
@@ -156,6 +158,23 @@ def test_a_copy_of_a_water_level_that_stays_behind_is_warned_of(site):
     assert not any("water level" in remark.message for remark in remarks(result))
 
 
+@pytest.mark.parametrize(
+    ("points", "is_flattened", "tilts"), [([0, 1], False, 0), ([1, 2], True, 2), ([0], False, 1)]
+)
+def test_wrongly_numbered_points_are_warned_of(site, points, is_flattened, tilts):
+    outputs = {"msf": {"phase": "Full", "result": "MSF"}}
+    adapter = site.serve_bundled("dam").start({"h": RESERVOIR | {"points": points}}, outputs)
+    result = adapter.rehearse({"h": 25.0})
+    assert ["different heights" in text for text in result.warnings] == [True] * is_flattened
+    assert sum("only one of them moves" in each.message for each in remarks(result)) == tilts
+
+
+def test_a_check_that_plaxis_does_not_allow_is_left_to_the_user(site):
+    site.serve_bundled("dam", "hidden-water")
+    found = remarks(site.start({"h": RESERVOIR}, RAPID).rehearse({"h": 26.0}))
+    assert any("does not show which water level" in each.message for each in found)
+
+
 def test_another_water_level_that_stays_fixed_is_named_without_blocking(site):
     result = site.start({"h": {"water_level": "Flat"}}).rehearse({"h": -1.0})
     assert not result.warnings
@@ -168,6 +187,7 @@ def test_inspect_lists_the_water_level_of_each_phase(site, command):
     flags = ("--port", site.input.server.port, "--write", site.folder / "study.toml")
     listing = said(command("inspect", site.folder / site.project, *flags))
     assert "Phase_1 Rapid drawdown coupled InitialPhase RapidDrawdown" in listing
+    assert re.search(r"Points of FullReservoir Point x y 0 \S+ 25 1 \S+ 25 2 ", listing)
     assert "water level of SlowDrawdown, which is used in phase 'Slow drawdown'" in listing
     study = tomllib.loads((site.folder / "study.toml").read_text(encoding="utf-8"))
     assert {"k_factor_fill", "k_factor_core"} <= study["variables"].keys()
