@@ -11,6 +11,7 @@ from adapters.command.json_reader import find_by_key
 from adapters.command.settings import Output
 from adapters.command.table_reader import find_in_column
 from adapters.command.text_reader import find_after, find_by_pattern
+from adapters.command.whole_number import with_usual_exponent
 from adapters.errors import ABSENT, Fault, SetupError, Unresolved, read_each
 from adapters.tables.numbers import read_number
 from adapters.text import decode
@@ -88,7 +89,8 @@ def _choose(found: list[Found], source: str, output: Output) -> float:
     for item in found:
         if item.doubt:
             raise SetupError(f"{item.place.rstrip(',')}: {item.doubt}.")
-        values.append(read_number(item.text, output.decimal or item.mark, item.place))
+        written = with_usual_exponent(item.text)
+        values.append(read_number(written, output.decimal or item.mark, item.place))
     if output.take == "max_abs":
         return max(map(abs, values))
     return min(values) if output.take == "min" else max(values)

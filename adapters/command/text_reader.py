@@ -4,15 +4,14 @@ import re
 from bisect import bisect_left
 
 from adapters.command.found import Found
+from adapters.command.whole_number import Bounds, doubt_about
 from adapters.errors import Unresolved
 from adapters.tables.numbers import NO_VALUE, decimal_mark, usual_mark
 
 _SIGN = "[-+−–]"
 _EXPONENT = rf"[EeDdQq]{_SIGN}?\d+|[+-]\d{{3}}(?![\d.,])"
 _NUMBER = rf"{_SIGN}?[.,]?\d+(?:[.,'’]\d+)*\.?(?:{_EXPONENT})?"
-# What shows that a number began earlier, or goes on: a digit, a mark, a sign or a power of ten.
-_HEAD = re.compile(r"(?:[-−–\d]|(?<!\.)\.|\d[EeDdQq]\+?)\Z")
-_TAIL = re.compile(rf"\d|[.,'’]\d|\.?(?:{_EXPONENT}|#)|[ED] \d\d| ?[×x*·] ?10|-(?!\S)")
+_GROUP_OPENS = r"(?<!\\)\((?!\?(?!P<))"
 
 
 def find_after(text: str, source: str, label: str) -> list[Found]:
@@ -26,7 +25,8 @@ def find_after(text: str, source: str, label: str) -> list[Found]:
     matches = list(re.finditer(f"{start}{words}{end}{gap}({value})", text))
     if not matches:
         raise Unresolved(f"{source} does not hold the words '{label}'.")
-    return _found(text, source, matches, whole=True)
+    # The gap holds no dash, so a dash before the value belongs to the label.
+    return _found(text, source, matches, Bounds(follows_dash=True))
 
 
 def find_by_pattern(text: str, source: str, pattern: str) -> list[Found]:
@@ -36,14 +36,24 @@ def find_by_pattern(text: str, source: str, pattern: str) -> list[Found]:
     matches += [found for found in _without_value(text, pattern) if found.start() not in starts]
     if not matches:
         raise Unresolved(f"Nothing in {source} matches the pattern '{pattern}'.")
-    # A group such as (.{10}) cuts fixed-width fields apart on purpose.
-    fixed_width = re.search(r"\(\.\{\d+\}\)", pattern)
-    return _found(text, source, sorted(matches, key=re.Match.start), whole=not fixed_width)
+    return _found(text, source, sorted(matches, key=re.Match.start), _bounds(pattern))
+
+
+def _bounds(pattern: str) -> Bounds:
+    """Return what the pattern states about the ends of its group."""
+    before, *group_onwards = re.split(_GROUP_OPENS, pattern, maxsplit=1)
+    after = re.split(r"(?<!\\)\)", "".join(group_onwards), maxsplit=1)[-1]
+    return Bounds(
+        is_fixed_width=bool(re.search(r"\(\.\{\d+\}\)", pattern)),
+        follows_number=bool(re.search(r"(?:\d|\\d\+?|\{\d+\}\)?(?:\{\d+\})?)\Z", before)),
+        follows_dash=bool(re.search(r"-(?:(?: |\\s)[*+]?)*\Z", before)),
+        names_next=bool(re.match(r"(?:(?: |\\s)[*+]?)*(?:\\?-|\\\+|[EeD,])(?![?*])", after)),
+    )
 
 
 def _without_value(text: str, pattern: str) -> list[re.Match[str]]:
     """Stars or NaN in the number's place, which a group of digits would pass over in silence."""
-    before = re.split(r"(?<!\\)\((?!\?(?!P<))", pattern)[0]
+    before = re.split(_GROUP_OPENS, pattern)[0]
     if not re.search(r"(?<!\\)[^\W\d]", before):
         return []  # With no word to go by, a row of stars may be a mere ornament.
     try:
@@ -52,7 +62,7 @@ def _without_value(text: str, pattern: str) -> list[re.Match[str]]:
         return []
 
 
-def _found(text: str, source: str, matches: list[re.Match[str]], whole: bool) -> list[Found]:
+def _found(text: str, source: str, matches: list[re.Match[str]], bounds: Bounds) -> list[Found]:
     line_ends = [end.start() for end in re.finditer("\n", text)]
     proved = decimal_mark(match[1] for match in matches)
     found = []
@@ -60,35 +70,6 @@ def _found(text: str, source: str, matches: list[re.Match[str]], whole: bool) ->
         written = match[1].strip()
         start = match.end(1) - len(match[1].lstrip())
         place = f"Line {bisect_left(line_ends, start) + 1} of {source}"
-        doubt = _cut_short(text, start, start + len(written)) if whole and written else None
+        doubt = doubt_about(text, start, start + len(written), bounds)
         found.append(Found(written, place, proved or usual_mark(written), doubt))
     return found
-
-
-def _cut_short(text: str, start: int, end: int) -> str | None:
-    """Why the match looks like part of a number, as when ([0-9.]+) meets -1.5E+03."""
-    before, written, after = text[max(start - 12, 0) : start], text[start:end], text[end : end + 12]
-    if not re.search(r"\d", written):
-        return None
-    if not (_began_earlier(before, written) or _goes_on(written, after)):
-        return None
-    around = before.rpartition("\n")[2] + written + after.partition("\n")[0]
-    return (
-        f"'{written}' seems to be only part of the number in '{around.strip()}'. Use a pattern "
-        r"whose group takes all of it: (\S+), or (.{10}) for a field of fixed width"
-    )
-
-
-def _began_earlier(before: str, written: str) -> bool:
-    if re.match(_SIGN, written):
-        return bool(re.search(r"[\d.][EeDdQq]\Z", before))
-    after_decimal_comma = written.isdigit() and re.search(r"(?<![\d.])\d+,\Z", before)
-    return bool(after_decimal_comma or _HEAD.search(before))
-
-
-def _goes_on(written: str, after: str) -> bool:
-    if "." in written and after.startswith(","):
-        return False  # The comma parts two numbers.
-    # 1 500 may be one number or two.
-    grouped = re.fullmatch(r"\D?\d{1,3}", written) and re.match(r"[^\S\n\t]\d{3}(?!\d)", after)
-    return bool(grouped or _TAIL.match(after))

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import coupler
-from adapters import Unresolved
+from adapters import SetupError, Unresolved
 from adapters.command import CommandAdapter
 from adapters.processes import is_alive
 from coupler.dispatch.model_process import ModelProcess
@@ -161,3 +161,12 @@ def test_a_mended_output_is_read_from_the_folder_that_the_run_left(priced):
     (printed,) = priced.folder.glob(".coupler/work/run-*/coupler-stdout.txt")
     printed.write_text("z = 77, from a trial by hand", encoding="utf-8")
     assert priced.at({"z": Z}, "z") == (10, 1)
+
+
+def test_part_of_a_number_stops_the_study_and_the_advised_pattern_reads_it(priced):
+    as_nastran = SOLVE.replace('"y =", x - float(sys.argv[1])', '"y = 4.0000+1"')
+    (priced.folder / "solve.py").write_text(as_nastran, encoding="utf-8")
+    with pytest.raises(SetupError, match=r"only part of the number in 'y = 4.0000\+1"):
+        priced.at({"y": Y}, "y")
+    priced.log.unlink()
+    assert priced.at({"y": {"pattern": r"y = (\S+)"}}, "y") == (40, 1)
