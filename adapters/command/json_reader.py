@@ -1,6 +1,7 @@
 """Find values in JSON, or in JSON Lines."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,21 +9,35 @@ from typing import Any
 
 from adapters.command.found import Found
 from adapters.errors import Fault, SetupError, Unresolved
-from adapters.tables.numbers import decimal_mark, usual_mark
+from adapters.tables.numbers import Exact, decimal_mark, usual_mark
 
 _TWICE = object()
+# Half of a surrogate pair is not a character, so C:\udead is a path and not an escape.
+_ESCAPE = (
+    r'\\["\\/bfnrt]'
+    r"|\\u(?i:(?!d[89a-f])[0-9a-f]{4})"
+    r"|\\u(?i:d[89ab][0-9a-f]{2})\\u(?i:d[c-f][0-9a-f]{2})"
+)
 
 
 def find_by_key(text: str, source: str, key: str) -> list[Found]:
     """The values at a key such as wall.nodes[*].ux. A list at the end gives all its items."""
     place = f"{key} in {source}"
-    texts = [
-        value if isinstance(value, str) else json.dumps(value)
+    values = [
+        value
         for document in _documents(text, source)
         for value in _descend(document, _steps(key), place)
     ]
+    texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
     proved = decimal_mark(texts)
-    return [Found(written, place, proved or usual_mark(written)) for written in texts]
+    found = []
+    for value, written in zip(values, texts, strict=True):
+        # The point in a JSON number is a decimal point, whichever mark the file's strings use.
+        is_decimal = isinstance(value, float) and math.isfinite(value)
+        found.append(
+            Found(Exact(written) if is_decimal else written, place, proved or usual_mark(written))
+        )
+    return found
 
 
 def _steps(key: str) -> list[str]:
@@ -39,7 +54,7 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _documents(text: str, source: str) -> Iterator[Any]:
     decoder = json.JSONDecoder(object_pairs_hook=_members, strict=False)
     # Programs that print their JSON by hand leave the backslashes of a Windows path bare.
-    text = re.sub(r'(\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})|\\', lambda sign: sign[1] or "\\\\", text)
+    text = re.sub(rf"({_ESCAPE})|\\", lambda sign: sign[1] or "\\\\", text)
     position = len(text) - len(text.lstrip())
     while position < len(text):
         try:
@@ -51,6 +66,11 @@ def _documents(text: str, source: str) -> Iterator[Any]:
             raise (Unresolved if lacks_value else Fault)(
                 f"{source} is not complete, valid JSON: {error.msg} on line {error.lineno}, "
                 f"near {near!r}."
+            ) from None
+        except (ValueError, RecursionError):
+            raise Fault(
+                f"{source} cannot be read as JSON: it holds a number with thousands of digits, or "
+                "is nested too deeply. Check what the program writes there."
             ) from None
         yield document
         while text[position : position + 1].isspace():

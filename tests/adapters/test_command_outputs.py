@@ -116,6 +116,9 @@ def test_no_number_is_never_replaced_by_an_earlier_one(written, read):
         ('{"n": [{"u": 1}, {"u": -3}]}', {"key": "n[*].u", "take": "max_abs"}, 3),
         ('{"u.x": {"0.5": 1.234}}', {"key": "u.x.0.5"}, 1.234),
         ('{"in": "C:\\dikes\\users", "\\u03c6": "1.375"}', {"key": "φ"}, 1.375),
+        ('{"u": 1.234}', {"key": "u", "decimal": ","}, 1.234),
+        ('{"u": ["0,5", 1.234]}', {"key": "u", "take": "last"}, 1.234),
+        ('{"\\ud835\\udf0e": 2}', {"key": "\U0001d70e"}, 2),
         ("[1, 2]", {"key": "[-1]"}, 2),
         ('{"u": 1}\n{"u": 2}\n', {"key": "u", "take": "last"}, 2),
     ],
@@ -174,3 +177,14 @@ def test_the_right_value(text, output, value, read):
 def test_a_message_in_place_of_a_guess(text, output, error, cause, read):
     with pytest.raises(error, match=f"Cannot read the output y.*{cause}"):
         read(text, **output)
+
+
+@pytest.mark.parametrize("text", ["[" * 200_000, "9" * 5000], ids=["nested", "long number"])
+def test_json_beyond_the_parsers_limits_is_a_broken_file(text, read):
+    with pytest.raises(Fault, match="cannot be read as JSON"):
+        read(text, key="ux")
+
+
+def test_a_windows_path_in_json_is_quoted_in_printable_characters(read):
+    with pytest.raises(Unresolved, match=r"it has 'C:\\udead'"):
+        read(r'{"C:\udead": 1}', key="ux")
