@@ -1,42 +1,29 @@
-"""Each of the adapter's assumptions about PLAXIS, tried on a fresh copy of the block."""
+"""The assumptions about reading and changing a project, which need no calculation."""
 
 import math
-import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from operator import call
 
-from adapters.errors import Fault, RunEnded, SetupError
-from adapters.plaxis import logs, names, safety
-from adapters.plaxis.client import BadReply, Connection, Refused, as_number
+from adapters.plaxis import names
+from adapters.plaxis.client import BadReply, Connection, Refused
 from adapters.plaxis.doctor import block
 from adapters.plaxis.doctor.checklist import Blame, Differs, Failed
 from adapters.plaxis.doctor.clinic import Clinic, read
+from adapters.plaxis.doctor.probes.registry import EDITING, probe
 from adapters.plaxis.materials import read_materials, require_material, validation
 from adapters.plaxis.measures import USUAL, read_units
-from adapters.plaxis.phases import OK, PhaseTree
+from adapters.plaxis.phases import PhaseTree
 from adapters.plaxis.usage import BOREHOLES, Usage, read_usage
 from adapters.plaxis.water import HeightSlot, Level
 
-Probe = Callable[[Clinic], str | None]
-
-EDITING: dict[str, Probe] = {}
-CALCULATING: dict[str, Probe] = {}
-LAUNCHING: dict[str, Probe] = {}
-
-_LOAD = "calculate InitialPhase Phase_1"
 _LEVEL = ("gotoflow", "waterlevel (0.5 -1.5) (2 -1)")
-_PRESTRESS, _SPACING = 1.0, 2.0
 _TIMED_COMMANDS = 100
 
 
-def _probe(group: dict[str, Probe], title: str) -> Callable[[Probe], Probe]:
-    return lambda probe: group.setdefault(title, probe)
-
-
-@_probe(EDITING, "The project's units can be read")
+@probe(EDITING, "The project's units can be read")
 def _units(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         if (units := read_units(connection)) is None:
@@ -45,14 +32,14 @@ def _units(clinic: Clinic) -> None:
         raise Failed(f"The block is in kN and m, and reads as {units}.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "A project opens as it was saved")
+@probe(EDITING, "A project opens as it was saved")
 def _not_calculated(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         if read(connection, "Phase_1.CalculationResult"):
             raise Differs("It was saved before any calculation, and opens with results.")
 
 
-@_probe(EDITING, "Deform and Reached are features of a phase")
+@probe(EDITING, "Deform and Reached are features of a phase")
 def _features(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         phase = names.require_object(connection, "Phase_2")
@@ -61,7 +48,7 @@ def _features(clinic: Clinic) -> None:
             raise Differs(f"{min(others)} is {'a property' if is_property else 'not there yet'}.")
 
 
-@_probe(EDITING, "A target ΣMsf is recognised")
+@probe(EDITING, "A target ΣMsf is recognised")
 def _target(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         if PhaseTree(connection).phases["Phase_2"].loading is None:
@@ -75,7 +62,7 @@ def _target(clinic: Clinic) -> None:
             raise Failed("A target would pass for a safety factor.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "Input shows a phase's design approach")
+@probe(EDITING, "Input shows a phase's design approach")
 def _design_approach(clinic: Clinic) -> None:
     with clinic.opened("designapproach") as connection:
         if PhaseTree(connection).phases["Phase_1"].approach is None:
@@ -85,7 +72,7 @@ def _design_approach(clinic: Clinic) -> None:
             raise Failed("Partial factors would go unnoticed.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "A material keeps an invalid value until it is calculated")
+@probe(EDITING, "A material keeps an invalid value until it is calculated")
 def _invalid_value(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         try:
@@ -96,7 +83,7 @@ def _invalid_value(clinic: Clinic) -> None:
             raise Differs(f"ψ = 5, with φ = 0, reads back as {psi}.")
 
 
-@_probe(EDITING, "The command validate reports an invalid Hardening Soil set")
+@probe(EDITING, "The command validate reports an invalid Hardening Soil set")
 def _validate(clinic: Clinic) -> None:
     valid = '"E50Ref" 20000 "EOedRef" 20000 "EURRef" 60000 "cRef" 1 "phi" 30'
     with clinic.opened(blank=True) as connection:
@@ -121,13 +108,13 @@ def _later_load(clinic: Clinic, *commands: str) -> object:
         return connection.value(load, names.require_object(connection, "Phase_3"))
 
 
-@_probe(EDITING, "A phase shows a load that it shares with the one before")
+@probe(EDITING, "A phase shows a load that it shares with the one before")
 def _inherited(clinic: Clinic) -> None:
     if _later_load(clinic) is None:
         raise Differs("It shows none of its own.")
 
 
-@_probe(EDITING, "A new load leaves a later phase's own alone")
+@probe(EDITING, "A new load leaves a later phase's own alone")
 def _propagation(clinic: Clinic) -> None:
     changes = ("set LineLoad_1_1.qy_start Phase_3 -3", "set LineLoad_1_1.qy_start Phase_1 -5")
     if _later_load(clinic, *changes) != -3:
@@ -141,7 +128,7 @@ def _level(clinic: Clinic) -> Iterator[Level]:
         yield Level(connection, name, "xy")
 
 
-@_probe(EDITING, "A sloping water level can be raised")
+@probe(EDITING, "A sloping water level can be raised")
 def _raising(clinic: Clinic) -> None:
     with _level(clinic) as level:
         try:
@@ -152,7 +139,7 @@ def _raising(clinic: Clinic) -> None:
             raise Failed(f"Raised by 0.25 from -1.5 and -1, it is at {heights}.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "A water level takes the command move")
+@probe(EDITING, "A water level takes the command move")
 def _move(clinic: Clinic) -> None:
     with _level(clinic) as level:
         try:
@@ -161,7 +148,7 @@ def _move(clinic: Clinic) -> None:
             raise Differs("It will be moved point by point.") from None
 
 
-@_probe(EDITING, "A water level lists its points, relative to its own place")
+@probe(EDITING, "A water level lists its points, relative to its own place")
 def _points(clinic: Clinic) -> None:
     with _level(clinic) as level:
         if not len(points := level.points()):
@@ -172,7 +159,7 @@ def _points(clinic: Clinic) -> None:
             raise Differs("Their coordinates are absolute.")
 
 
-@_probe(EDITING, "One point of a water level takes the command movepoint")
+@probe(EDITING, "One point of a water level takes the command movepoint")
 def _movepoint(clinic: Clinic) -> None:
     with _level(clinic) as level:
         if not len(level.points()):
@@ -188,7 +175,7 @@ def _usage(connection: Connection) -> Usage:
     return read_usage(connection, tree, tree.in_order())
 
 
-@_probe(EDITING, "Input shows which water level each phase uses")
+@probe(EDITING, "Input shows which water level each phase uses")
 def _water_in_use(clinic: Clinic) -> None:
     choice = "setglobalwaterlevel UserWaterLevel_1 Phase_1"
     with clinic.opened(*_LEVEL, choice, "gotostages") as connection:
@@ -199,7 +186,7 @@ def _water_in_use(clinic: Clinic) -> None:
         raise Failed(f"The block uses two water levels, and Coupler finds: {found}.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "Input shows an interface's own material")
+@probe(EDITING, "Input shows an interface's own material")
 def _interface_material(clinic: Clinic) -> None:
     drawing = ("gotostructures", "posinterface (1 0) (1 -2)", "gotostages")
     staging = (
@@ -214,7 +201,7 @@ def _interface_material(clinic: Clinic) -> None:
         raise Failed("An interface's own material would go unnoticed.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "Input shows whether water flows in a phase")
+@probe(EDITING, "Input shows whether water flows in a phase")
 def _flow(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         if read(connection, "Phase_1.PorePresCalcType") is None:
@@ -224,7 +211,7 @@ def _flow(clinic: Clinic) -> None:
             raise Failed("A fixed permeability would go unnoticed.", Blame.ADAPTER)
 
 
-@_probe(EDITING, "A new E50 leaves Eoed and Eur as they are")
+@probe(EDITING, "A new E50 leaves Eoed and Eur as they are")
 def _tied_stiffness(clinic: Clinic) -> None:
     with clinic.opened(blank=True) as connection:
         clinic.type(connection, block.new_soil("Hard", 3, clinic.is_legacy))
@@ -235,7 +222,7 @@ def _tied_stiffness(clinic: Clinic) -> None:
             raise Differs("They follow E50 until they are set. Each study checks this for itself.")
 
 
-@_probe(EDITING, "One request can carry many commands and questions")
+@probe(EDITING, "One request can carry many commands and questions")
 def _batches(clinic: Clinic) -> str:
     """Also times both ways, which tells what a study with many inputs will cost."""
     with clinic.opened() as connection:
@@ -266,7 +253,7 @@ def _batches(clinic: Clinic) -> str:
     return f"{timing}, and {together:.2f} s in one request."
 
 
-@_probe(EDITING, "A refused command does not stop the others in its request")
+@probe(EDITING, "A refused command does not stop the others in its request")
 def _after_a_refusal(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         sent = connection.requests
@@ -275,7 +262,7 @@ def _after_a_refusal(clinic: Clinic) -> None:
             raise Differs("The others will be sent again.")
 
 
-@_probe(EDITING, "Closing a project twice does no harm")
+@probe(EDITING, "Closing a project twice does no harm")
 def _closing(clinic: Clinic) -> None:
     with clinic.opened() as connection:
         connection.close_project()
@@ -283,189 +270,5 @@ def _closing(clinic: Clinic) -> None:
             connection.close_project()
         except BadReply:
             connection.new_project(clinic.settings.start_timeout)
-    with clinic.opened():
-        pass
-
-
-@_probe(CALCULATING, "Calculating clears a phase's mark")
-def _marks(clinic: Clinic) -> None:
-    with clinic.opened(_LOAD) as connection:
-        if read(connection, "Phase_1.ShouldCalculate"):
-            raise Differs("It stays marked.", check_marks=False)
-
-
-@_probe(CALCULATING, "A calculation answers OK")
-def _language(clinic: Clinic) -> None:
-    with clinic.opened() as connection:
-        if (reply := clinic.type(connection, _LOAD)) not in ("OK", True):
-            raise Differs(f"It answers {reply!r}. Runs are not judged by those words.")
-
-
-@_probe(CALCULATING, "Calculating leaves the project's files alone")
-def _autosave(clinic: Clinic) -> None:
-    with clinic.opened(_LOAD):
-        if not clinic.session.copy.is_untouched():
-            raise Differs("The project will be copied again for each run.")
-
-
-@_probe(CALCULATING, "A new head in a borehole keeps the mesh")
-def _mesh(clinic: Clinic) -> None:
-    with clinic.opened("gotosoil", "set Borehole_1.Head -9", "gotostages") as connection:
-        try:
-            connection.line(_LOAD, clinic.settings.calculate_timeout)
-        except Refused:
-            raise Differs("A study that varies a borehole needs the key remesh.") from None
-
-
-@_probe(CALCULATING, "The safety factor is called Reached.SumMsf")
-def _msf_name(clinic: Clinic) -> None:
-    with clinic.opened(f"{_LOAD} Phase_2") as connection:
-        phase = names.require_object(connection, "Phase_2")
-        spelt, _ = names.require_property(connection, phase, "Reached.SumMsf", "Phase_2")
-        if spelt.casefold() != "reached.summsf":
-            raise Differs(f"It is called {spelt}.")
-
-
-def _collapse(clinic: Clinic) -> tuple[bool, str]:
-    """Whether the reply to a weak block's calculation is a refusal, and the phase's log."""
-    with clinic.opened(*block.Sample(c=4).commands(clinic.is_legacy)) as connection:
-        try:
-            connection.line(_LOAD, clinic.settings.calculate_timeout)
-        except Refused:
-            return True, str(read(connection, "Phase_1.LogInfo"))
-        return False, str(read(connection, "Phase_1.LogInfo"))
-
-
-@_probe(CALCULATING, "A failed phase comes back as a text")
-def _failure(clinic: Clinic) -> None:
-    if _collapse(clinic)[0]:
-        raise Differs("It comes back as a refusal.")
-
-
-@_probe(CALCULATING, "A collapse leaves the bare code 101 or 111 in the phase's log")
-def _log(clinic: Clinic) -> None:
-    log = _collapse(clinic)[1].strip()
-    if logs.outcome(log, {}) != "collapsed":
-        raise Differs(f"The log is {log!r}, so collapses count as unresolved. See error_codes.")
-    if not re.fullmatch(r"\d+", log):
-        raise Differs(f"The log is {log!r}.")
-
-
-@_probe(CALCULATING, "A failed phase does not stop the other branches")
-def _branches(clinic: Clinic) -> None:
-    weak = block.Sample(c=4).commands(clinic.is_legacy)
-    with clinic.opened(*weak, "phase InitialPhase") as connection:
-        with suppress(Refused):
-            connection.line(f"{_LOAD} Phase_3", clinic.settings.calculate_timeout)
-        if read(connection, "Phase_3.CalculationResult") != OK:
-            raise Differs("They will be calculated with a second command.")
-
-
-@contextmanager
-def _output(clinic: Clinic, *commands: str) -> Iterator[tuple[PhaseTree, Connection]]:
-    with clinic.opened(*commands) as connection:
-        tree = PhaseTree(connection)
-        with clinic.session.viewer.output(connection, tree.phases["Phase_1"]) as output:
-            yield tree, output
-
-
-@_probe(CALCULATING, "The command view answers with Output's port")
-def _port(clinic: Clinic) -> None:
-    viewer = clinic.session.viewer
-    try:
-        with _output(clinic, _LOAD):
-            pass
-    except Fault as fault:
-        raise Failed(f"{fault}. Close every Output window, and try again.", Blame.PROGRAM) from None
-    if viewer.wrong_ports:
-        raise Differs("It does not always, and is then asked again.")
-
-
-@_probe(CALCULATING, "Output has the same password as Input")
-def _output_password(clinic: Clinic) -> None:
-    with _output(clinic, _LOAD):
-        if not clinic.session.viewer.is_secured:
-            raise Differs("It has none, and will be read without one.")
-
-
-@_probe(CALCULATING, "Output lists a safety phase's steps")
-def _steps(clinic: Clinic) -> None:
-    with _output(clinic, f"{_LOAD} Phase_2") as (tree, output):
-        if not safety.read_curve(output, tree.phases["Phase_2"]):
-            raise Differs("Each study will warn that ΣMsf may not have levelled off.")
-
-
-@_probe(CALCULATING, "Output has the results that starter studies read, and the design approach")
-def _result_types(clinic: Clinic) -> str:
-    wanted = ["Plate.MEnvelopeMax2D", "Plate.MEnvelopeMin2D", "Plate.Utot", "NodeToNodeAnchor.N"]
-    with _output(clinic, _LOAD) as (_, output):
-        types = names.require_object(output, "ResultTypes")
-        spelt = [names.require_property(output, types, name, "Output")[0] for name in wanted]
-        if read(output, "Phase_1.InputSettings.DesignApproachID") is None:
-            raise Differs("It does not tell a phase's design approach.")
-    return f"The largest moment is {spelt[0]}, and an anchor's force is {spelt[-1]}."
-
-
-@_probe(CALCULATING, "Compression is negative")
-def _sign(clinic: Clinic) -> None:
-    with _output(clinic, _LOAD) as (_, output):
-        asked = 'getresults Phase_1 ResultTypes.Soil.SigyyE "stresspoint"'
-        stresses = [as_number(item) for item in output.items(clinic.type(output, asked))]
-    if not (stresses and all(stress is not None and stress < 0 for stress in stresses)):
-        raise Failed(f"Under its load the block has σyy = {stresses[:1]}.", Blame.MODEL)
-
-
-@_probe(CALCULATING, "An anchor's force is per anchor")
-def _anchor(clinic: Clinic) -> None:
-    label = '"MaterialName" "Rod"' if clinic.is_legacy else '"Identification" "Rod"'
-    kind = "" if clinic.is_legacy else '"MaterialType" "Elastic"'
-    commands = (
-        "gotostructures",
-        f'anchormat {label} {kind} "EA" 10000 "LSpacing" {_SPACING}',
-        "fixedendanchor (2 -1)",
-        "set FixedEndAnchor_1.Material Rod",
-        *("gotomesh", "mesh 0.12", "gotostages"),
-        "activate FixedEndAnchors Phase_1",
-        "set FixedEndAnchor_1_1.AdjustPrestress Phase_1 True",
-        f"set FixedEndAnchor_1_1.PrestressForce Phase_1 {_PRESTRESS}",
-        _LOAD,
-    )
-    with _output(clinic, *commands) as (_, output):
-        types = names.require_object(output, "ResultTypes")
-        spelt, _ = names.require_property(output, types, "FixedEndAnchor.N", "Output")
-        forces = output.items(clinic.type(output, f'getresults Phase_1 ResultTypes.{spelt} "node"'))
-    if not (forces and math.isclose(abs(as_number(forces[0]) or 0), _PRESTRESS, rel_tol=0.05)):
-        raise Failed(
-            f"A prestress of {_PRESTRESS:g} kN, at a spacing of {_SPACING:g} m, reads as {forces}. "
-            "Compare a study's anchor force with Output before you set its limit.",
-            Blame.MODEL,
-        )
-
-
-@_probe(CALCULATING, "Output quits when it is told to")
-def _output_quits(clinic: Clinic) -> None:
-    with _output(clinic, _LOAD):
-        pass
-    if clinic.session.viewer.stays:
-        raise Differs("Its project will be closed instead.")
-
-
-@_probe(LAUNCHING, "Two Inputs can work side by side")
-def _side_by_side(clinic: Clinic) -> str:
-    with clinic.opened("set Block.cRef 11") as first, closing(clinic.new_session()) as other:
-        try:
-            with other.discreet(), other.project() as second:
-                second.line("set Block.cRef 12")
-        except (RunEnded, SetupError) as error:
-            raise Differs(f"Leave instances at 1. The second says: {error}") from None
-        first.line("gotostages")  # after a command the client asks again
-        if read(first, "Block.cRef") != 11:
-            raise Differs("Leave instances at 1: they share their project.")
-    return "Whether both may calculate is a matter of your licence."
-
-
-@_probe(LAUNCHING, "Input starts again after it was stopped, with no dialog")
-def _restart(clinic: Clinic) -> None:
-    clinic.session.stop_input()
     with clinic.opened():
         pass
