@@ -73,6 +73,7 @@ def test_a_sample_that_calculix_rejects_is_unresolved(beam):
         calculix(beam).run({"P": 2.0, "E": 11e6, "b": WIDTH, "h": 0.0})
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_program_and_its_child_and_keeps_the_folder(tmp_path):
     (tmp_path / "solve.py").write_text(
         "import os, subprocess, sys\n"

@@ -110,12 +110,14 @@ def test_a_fault_is_retried_until_the_retries_run_out(session):
         assert [a.message for a, _ in session.store.failed_attempts(run.key)] == ["lost it"]
 
 
+@pytest.mark.slow
 def test_a_licence_outage_uses_no_retry(session):
     (run,) = session.runs(NO_LICENCE)
     assert run.attempt.outcome is Outcome.OK
     assert len(session.store.failed_attempts(run.key)) == 2
 
 
+@pytest.mark.slow
 def test_a_crash_or_a_hang_ends_the_whole_tree_and_is_retried(session):
     # In process there is no child to end: there the two would be the caller's own.
     for kind, words in [(CRASH, "exit code 3"), (HANG, "timeout")] * (session.kind != "in process"):

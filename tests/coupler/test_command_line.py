@@ -152,6 +152,7 @@ def test_exported_runs_stay_text_in_a_spreadsheet(tmp_path, command):
     assert "collapsed" in command("runs", study).out
 
 
+@pytest.mark.slow
 def test_inspect_writes_a_study_that_passes_its_check(tmp_path, command, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command("example", "plaxis-standin", ".")

@@ -65,6 +65,7 @@ def test_a_report_holds_the_result_and_keeps_users_text_as_text(tmp_path, comman
     ("example", "shows"),
     [("vertical-cut", "img[alt^='The mechanism']"), ("anchored-wall", "#design table")],
 )
+@pytest.mark.slow
 def test_reports_of_examples(tmp_path, command, browser, example, shows):
     for arguments in (("example", example), ("run",), ("report",)):
         assert command(*arguments, tmp_path).code == 0

@@ -111,6 +111,7 @@ def test_a_fitted_surface_is_owned_up_to_and_runs_have_the_stores_numbers(tmp_pa
         assert stored[int(number)] == pytest.approx({"R": float(r), "S": float(s)}, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_stand_in_is_not_passed_off_as_plaxis(tmp_path, command):
     command("example", "plaxis-standin", tmp_path)
     study = tmp_path / "study.toml"

@@ -210,6 +210,7 @@ def with_scenarios(study, weak):
     return study
 
 
+@pytest.mark.slow
 def test_scenarios_of_one_model_share_their_runs(tmp_path, command):
     alone = command("run", write_study(tmp_path / "alone", analysis=""), "--json").json["runs"][
         "new"
@@ -222,6 +223,7 @@ def test_scenarios_of_one_model_share_their_runs(tmp_path, command):
     assert command("run", study, "--json").json["runs"]["new"] == 0
 
 
+@pytest.mark.slow
 def test_a_scenario_with_a_model_of_its_own(tmp_path, command):
     study = with_scenarios(write_study(tmp_path), 'model.function = "lens.py:run"')
     lens = "def run(inputs):\n    return {'margin': inputs['R'] - inputs['S'] - %s}\n"
@@ -241,6 +243,7 @@ def test_a_scenario_with_a_model_of_its_own(tmp_path, command):
     assert len(calls(study)) == made
 
 
+@pytest.mark.slow
 def test_a_changed_data_file_changes_beta_and_keeps_the_runs(tmp_path, command):
     study = write_study(tmp_path, analysis="")
     data = 'data = { file = "r.csv", column = "R" }, variance_factor = 1'

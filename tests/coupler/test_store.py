@@ -54,6 +54,7 @@ def test_a_threshold_reuses_runs_and_an_edited_model_does_not(tmp_path):
         ("../loss.txt", "R -= float(open('../loss.txt').read()[-1])"),
     ],
 )
+@pytest.mark.slow
 def test_an_edited_file_that_the_fingerprint_lacks_is_noticed(tmp_path, command, name, body):
     study = write_study(tmp_path / "study", body)
     file = study.parent / name

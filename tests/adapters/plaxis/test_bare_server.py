@@ -51,6 +51,7 @@ def test_every_piece_is_loaded_and_an_output_that_stays_is_emptied(bare):
     assert [adapter.run({"q": q}).values["uy"] for q in (-10.0, -30.0)] == [-0.01, -0.03]
 
 
+@pytest.mark.slow
 def test_an_output_that_can_be_neither_closed_nor_emptied_is_not_read(bare):
     bare.shown, bare.output.environment = 99.0, None
     with pytest.raises(Unavailable, match="would not close"):

@@ -57,6 +57,7 @@ def test_check_finds_the_tail_that_plaxis_rejects_without_calculating_it(hardeni
     assert hardening.input.history.count("calculate") == 1
 
 
+@pytest.mark.slow
 def test_doubts_are_heard_before_the_first_calculation_and_stay_with_the_result(site, command):
     study = site.serve("other-units", "crash-report").study(STRENGTH)
     study.write_text(study.read_text("utf-8") + "execution = {retries = 0}", "utf-8")

@@ -68,6 +68,7 @@ def test_an_output_that_outlives_input_is_ended(site, keys, monkeypatch):
 
 
 @pytest.mark.parametrize("trap", ["die", "hang"])
+@pytest.mark.slow
 def test_input_is_launched_again_after_a_death_or_a_hang(site, keys, trap):
     arguments = [f"--trap={trap}", "--after=1"]
     adapter = site.start(**keys, arguments=arguments)

@@ -83,6 +83,7 @@ def distance_to_failure(g, dimension):
     return math.sqrt(found.fun)
 
 
+@pytest.mark.slow
 def test_code_comparison(tmp_path):
     result = example("code-comparison", tmp_path).run()
     assert result.trustworthy

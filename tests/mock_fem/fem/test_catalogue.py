@@ -67,17 +67,20 @@ def example(name, folder):
 
 
 @pytest.mark.parametrize("method", ["form", "directional"])
+@pytest.mark.slow
 def test_the_vertical_cut_example(method, tmp_path):
     assert 2.85 < example("vertical-cut", tmp_path).run(method=method).beta < 2.93
 
 
 @pytest.mark.parametrize(("name", "most_runs"), [("strip-footing", 24), ("slope", 40)])
+@pytest.mark.slow
 def test_form_converges_on_the_stability_examples(name, most_runs, tmp_path):
     result = example(name, tmp_path).with_values(model={"fineness": 0.5}).run()
     assert result.governing.status == "converged"
     assert result.runs.new <= most_runs
 
 
+@pytest.mark.slow
 def test_form_finds_both_limit_states_of_the_wall(tmp_path):
     result = example("sheet-pile", tmp_path).with_values(model={"fineness": 0.6}).run()
     assert 2 < result.limit_states["deflection"].beta < result.limit_states["bending"].beta < 4.5
