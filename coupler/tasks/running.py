@@ -11,6 +11,7 @@ from coupler.analysis.evaluation import is_costly
 from coupler.analysis.evidence import evidence, ranges_of
 from coupler.analysis.placement import Placement, study_name
 from coupler.analysis.session import Session
+from coupler.analysis.turns import own_turn
 from coupler.events import Listener, told_to, warn
 from coupler.results import Result
 from coupler.study import advice
@@ -36,19 +37,20 @@ def run(
     cancel: Event | None = None,
 ) -> Result:
     """The one way in, for Python and for the command line."""
-    with (
-        told_to(progress),
-        study.source.locating(),
-        Session(
-            study,
-            Placement.of(study, listen, keys, cluster),
-            retry_unresolved=retry_unresolved,
-            keep_runs=keep_runs,
-            ask=ask,
-            cancel=cancel,
-        ) as session,
-    ):
-        return _run(study, session)
+    with told_to(progress), study.source.locating():
+        placement = Placement.of(study, listen, keys, cluster)
+        with (
+            own_turn(placement, cancel),
+            Session(
+                study,
+                placement,
+                retry_unresolved=retry_unresolved,
+                keep_runs=keep_runs,
+                ask=ask,
+                cancel=cancel,
+            ) as session,
+        ):
+            return _run(study, session)
 
 
 def _run(study: CheckedStudy, session: Session) -> Result:

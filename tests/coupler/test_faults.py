@@ -80,6 +80,19 @@ def test_two_studies_share_a_store_at_once(tmp_path, processes, calm):
         assert without_counts(json.loads(solver.out)) == calm
 
 
+def test_a_second_run_of_one_study_waits_and_pays_for_nothing(tmp_path, processes):
+    study = write_study(tmp_path, "while not (HERE / 'go').exists(): time.sleep(0.05)")
+    first = processes("run", study, "--json")
+    wait_until(lambda: calls(study))
+    second = processes("run", study, "--json")
+    wait_until(lambda: "already running" in second.err)
+    (tmp_path / "go").touch()
+    for solver in (first, second):
+        solver.wait(120)
+    assert json.loads(second.out)["runs"]["new"] == 0
+    assert json.loads(first.out)["runs"]["new"] == len(calls(study))
+
+
 def test_a_sample_that_kills_its_worker_becomes_unresolved(tmp_path, command):
     body = """
     if R > 9:
