@@ -16,6 +16,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.request import pathname2url
 
 import tenacity
 
@@ -66,14 +67,14 @@ class Store:
         with self._reporting():
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(
-                path or ":memory:", timeout=120, isolation_level=None, check_same_thread=False
-            )
             try:
-                self._open(only_reads)
-            except BaseException:
-                self._db.close()
-                raise
+                self._connect(str(path or ":memory:"), only_reads)
+            except sqlite3.OperationalError:
+                if not (only_reads and path and _is_whole(path)):
+                    raise
+                # WAL mode makes side files even to read, which a read-only disk does not allow.
+                uri = f"file:{pathname2url(str(path.absolute()))}?immutable=1"
+                self._connect(uri, only_reads, is_uri=True)
 
     def close(self) -> None:
         self._db.close()
@@ -213,6 +214,16 @@ class Store:
     def activity(self, study: str) -> dict[str, Any] | None:
         return self._document("activity WHERE study = ?", study)
 
+    def _connect(self, name: str, only_reads: bool, *, is_uri: bool = False) -> None:
+        self._db = sqlite3.connect(
+            name, timeout=120, isolation_level=None, check_same_thread=False, uri=is_uri
+        )
+        try:
+            self._open(only_reads)
+        except BaseException:
+            self._db.close()
+            raise
+
     def _open(self, only_reads: bool) -> None:
         # WAL keeps part of the data in a side file, and needs memory that all its users share.
         is_shared = self.path is not None and folders.is_shared(self.path)
@@ -317,6 +328,12 @@ class Store:
                 f"The run store {self.path} is damaged ({error}). It was left as it is. "
                 "Restore it from a backup, or move it away to start a new one."
             ) from error
+
+
+def _is_whole(path: Path) -> bool:
+    """Whether no side file holds a change that the store's own file lacks."""
+    sides = (path.with_name(path.name + ending) for ending in ("-wal", "-journal"))
+    return not any(side.exists() and side.stat().st_size for side in sides)
 
 
 def _statements(after: int) -> list[str]:

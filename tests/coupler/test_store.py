@@ -1,4 +1,7 @@
+import json
+import os
 import sqlite3
+import subprocess
 import sys
 import tempfile
 from contextlib import closing
@@ -205,3 +208,28 @@ def test_a_store_that_moves_to_a_synced_folder_leaves_wal_for_good(tmp_path):
         again = coupler.load(tmp_path / after).run()
         assert (again.runs.new, again.beta) == (0, first.beta)
         assert not uses_wal(tmp_path / after / ".coupler")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+@pytest.mark.parametrize("folder", ["archive #1", "Dropbox"])
+def test_a_finished_study_can_be_read_where_nothing_can_be_written(tmp_path, folder):
+    study = write_study(tmp_path / "work")
+    finished = coupler.load(study).run()
+    archive = study.parent.rename(tmp_path / folder)
+    # The superuser obeys permissions only without this capability.
+    obedient = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+
+    def read(*arguments):
+        line = [*obedient, sys.executable, "-m", "coupler", *arguments, archive / study.name]
+        return subprocess.run(line, capture_output=True, encoding="utf-8", check=False)
+
+    subprocess.run(["chmod", "-R", "a-w", archive], check=True)
+    try:
+        assert len(json.loads(read("runs", "--json").stdout)["runs"]) == finished.runs.new
+        assert f"{BETA:.2f}" in read("status").stdout
+        assert read("report", "--output", tmp_path / "note.html").returncode == 0
+        assert read("run").returncode == 2
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", archive], check=True)
+    assert f"{BETA:.2f}" in (tmp_path / "note.html").read_text(encoding="utf-8")
