@@ -76,7 +76,9 @@ def _doubt_of_cell(table: Table, row: Row, index: int) -> str | None:
     if table.delimiter != SPACES or index + 1 >= table.header.width:
         return None
     following = row.cells[index + 1]
-    is_label = following.isalnum() and table.headings[index + 1][:1].isalpha()  # element E12
+    # Under a heading of its own, E12 or Q-1 is the name of an element or a load case.
+    is_name = re.fullmatch(r"\w+|[A-Za-z]-\d", following)
+    is_label = is_name and table.headings[index + 1][:1].isalpha()
     if following[:1].isalpha() and not is_label:
         joined = f"{cell} {following}"
         if with_usual_exponent(joined) != joined:

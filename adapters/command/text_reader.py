@@ -11,6 +11,9 @@ from adapters.tables.numbers import NO_VALUE, decimal_mark, usual_mark
 _SIGN = "[-+−–]"
 _EXPONENT = rf"[EeDdQq]{_SIGN}?\d+|[+-]\d{{3}}(?![\d.,])"
 _NUMBER = rf"{_SIGN}?[.,]?\d+(?:[.,'’]\d+)*\.?(?:{_EXPONENT})?"
+# Pieces of a user's pattern.
+_SPACES = r"(?:(?: |\\s)[*+]?)*"
+_NAMED = r"(?:\\?[-–−]|\\\+|[EeD,])"
 _GROUP_OPENS = r"(?<!\\)\((?!\?(?!P<))"
 
 
@@ -26,7 +29,7 @@ def find_after(text: str, source: str, label: str) -> list[Found]:
     if not matches:
         raise Unresolved(f"{source} does not hold the words '{label}'.")
     # The gap holds no dash, so a dash before the value belongs to the label.
-    return _found(text, source, matches, Bounds(follows_dash=True))
+    return _found(text, source, matches, Bounds(follows_dash=True, follows_label=True))
 
 
 def find_by_pattern(text: str, source: str, pattern: str) -> list[Found]:
@@ -42,13 +45,24 @@ def find_by_pattern(text: str, source: str, pattern: str) -> list[Found]:
 def _bounds(pattern: str) -> Bounds:
     """Return what the pattern states about the ends of its group."""
     before, *group_onwards = re.split(_GROUP_OPENS, pattern, maxsplit=1)
-    after = re.split(r"(?<!\\)\)", "".join(group_onwards), maxsplit=1)[-1]
+    after = _after_group("".join(group_onwards))
     return Bounds(
         is_fixed_width=bool(re.search(r"\(\.\{\d+\}\)", pattern)),
         follows_number=bool(re.search(r"(?:\d|\\d\+?|\{\d+\}\)?(?:\{\d+\})?)\Z", before)),
-        follows_dash=bool(re.search(r"-(?:(?: |\\s)[*+]?)*\Z", before)),
-        names_next=bool(re.match(r"(?:(?: |\\s)[*+]?)*(?:\\?-|\\\+|[EeD,])(?![?*])", after)),
+        follows_dash=bool(re.search(rf"-{_SPACES}\Z", before)),
+        follows_label=bool(re.search(rf"(?<!\\)[A-Za-z]{_SPACES}\Z", before)),
+        names_next=bool(re.match(rf"{_SPACES}(?:{_NAMED}|\[{_NAMED}+\])(?![?*])", after)),
     )
+
+
+def _after_group(pattern: str) -> str:
+    """Return what follows the end of a group, given the pattern from inside that group."""
+    depth = 1
+    for token in re.finditer(r"\\.|\[(?:\\.|[^\]])+\]|[()]", pattern):
+        depth += {"(": 1, ")": -1}.get(token[0], 0)
+        if not depth:
+            return pattern[token.end() :]
+    return ""
 
 
 def _without_value(text: str, pattern: str) -> list[re.Match[str]]:

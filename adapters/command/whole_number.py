@@ -46,11 +46,10 @@ _REST = re.compile(
 # Text after a number that is an exponent, unless the pattern names it as something else.
 _SPACED_EXPONENT = re.compile(
     r"""
-    \.?[ ]{1,2}(?:
-        [EeD][ ]?[+-][ ]?\d{1,3}(?!\d|\.\d)
-      | [Ee][ ]?0\d(?!\d|\.\d|[ ]*[=:])
-      | [Ee]\d{1,2}(?!\w|\.\d|[ ]*[=:]|[ ]+[+-]?[\d.])   # but E2 is a label if a value follows
-    )
+      \.?[ ]{1,2}[EeD][ ]?[+-][ ]?\d{1,3}(?!\d|\.\d)
+    | \.?[ ]{1,2}[Ee][ ]?0\d(?!\d|\.\d|[ ]*[=:])
+    # E2 is a label if it stands further off, or if a value follows it.
+    | \.?[ ][Ee]\d{1,2}(?!\w|\.\d|[ ]*[=:]|[ ]+[+-]?[\d.])
     """,
     re.VERBOSE,
 )
@@ -90,12 +89,14 @@ class Bounds:
         is_fixed_width: The group counts characters, so other fields may touch it.
         follows_number: The pattern names digits, or counts characters, just before the group.
         follows_dash: The pattern names a dash before the group, so that is no minus sign.
+        follows_label: The pattern names a word and a space before the group, as in E 200.
         names_next: The pattern names the sign, letter or comma that comes after the group.
     """
 
     is_fixed_width: bool = False
     follows_number: bool = False
     follows_dash: bool = False
+    follows_label: bool = False
     names_next: bool = False
 
 
@@ -111,6 +112,8 @@ def runs_together(written: str) -> bool:
     """Return whether the text is several numbers with nothing between them, as in 1.5-2.5."""
     if not re.fullmatch(r"[-+.,\dEeDd]+", written):
         return False
+    if re.search(r"\d\.\d\.", written):
+        return False  # A version such as 10.0.19045.3803 has too few digits for two numbers.
     # A date such as 24.12.2026 has fewer digits between its points than a full field has.
     boundary = rf"\d[EeDd]?[+-]\d*[.,]\d|\.\d{{{_NARROWEST_FIELD},}}\.\d"
     return bool(re.search(boundary, written)) and not readings(with_usual_exponent(written))
@@ -139,6 +142,8 @@ def _goes_on(number: str, after: str, bounds: Bounds) -> bool:
     if re.fullmatch(r"\.\D.*|\.", after) and not re.search("[.,]", number):
         number, after = f"{number}.", after[1:]  # 12.+3 is a number, and so is 12 before a stop
     mark = _decimal_mark(number)
+    if bounds.is_fixed_width and re.match(r"[+-]\d+\.(?!\d)", after):
+        return False  # The next field has no decimals, as in 150.-100.
     may_have_exponent = not bounds.names_next and not _HAS_EXPONENT.search(number)
     if may_have_exponent and _starts_with_exponent(after, mark if mark in number else None):
         return True
@@ -170,7 +175,8 @@ def _starts_with_exponent(text: str, mark: str | None) -> bool:
 def _began_earlier(before: str, number: str, bounds: Bounds) -> bool:
     if re.match(r"[+-]?\d{1,3}\Z", number):
         sign = number.rstrip("0123456789")
-        if _BEFORE_EXPONENT.search(before + sign):
+        is_labelled = bounds.follows_label and before.endswith(" ")
+        if _BEFORE_EXPONENT.search(before + sign) and not is_labelled:
             return True
     if number.startswith(("+", "-")):
         return bool(re.search(rf"[\d.]{_LETTER}\Z", before))
