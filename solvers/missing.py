@@ -37,6 +37,7 @@ class Repeats:
             the second so many have been in vain, it gets one, or none inside a region.
         last: After so many in vain, no run gets any.
         stood_in: For each run that has a stand-in, that stand-in.
+        mended: For each of those, the limit states that only the first run's collapse failed.
         tries: The repeats that those took.
         regions: Where runs are whose repeats gave no value either.
     """
@@ -45,6 +46,7 @@ class Repeats:
     proof: int
     last: float = math.inf
     stood_in: list[Evaluations] = field(default_factory=list)
+    mended: list[Mask] = field(default_factory=list)
     tries: int = 0
     in_vain: int = 0
     regions: list[Array] = field(default_factory=list)
@@ -173,6 +175,7 @@ class RunLog:
             record.in_vain += int((~good).sum())
             record.tries += int(tried[due[good]].sum())
             record.stood_in += [repeats.take(np.array([row])) for row in np.flatnonzero(good)]
+            record.mended += list(runs.fallen[rows[due[good]]] & ~repeats.fallen[good])
             order = np.arange(len(asked))
             order[rows[due[good]]] = len(asked) + np.flatnonzero(good)
             runs = Evaluations.join([runs, repeats]).take(order)

@@ -93,9 +93,10 @@ def _with_doubtful_collapses(estimate: Estimate, log: RunLog, states: list[int])
     runs, (low, high) = log.latest, estimate.pf_interval or (estimate.pf, estimate.pf)
     beta = None if high is None else float(-special.ndtri(estimate.pf or high))
     groups = [columns for columns in runs.falling_together() if set(columns) & set(states)]
-    if log.collapses.stood_in:
+    each = zip(log.collapses.stood_in, log.collapses.mended, strict=True)
+    if stood_in := [run for run, mended in each if mended[states].any()]:
         columns = [column for group in groups for column in group]
-        stand_ins = Evaluations.join(log.collapses.stood_in).of_limit_states(columns)
+        stand_ins = Evaluations.join(stood_in).of_limit_states(columns)
         count = len(stand_ins.u)
         estimate = _warned(
             estimate,
@@ -120,7 +121,7 @@ def _with_doubtful_collapses(estimate: Estimate, log: RunLog, states: list[int])
             "non-convergence rather than failure. Such runs count as failures, so β may be too "
             "low, and the interval spans both readings. Look at why they ended.",
         )
-    if low is None or high is None or not (evidence or log.collapses.stood_in):
+    if low is None or high is None or not (evidence or stood_in):
         return estimate
     return replace(estimate, pf_interval=(low, high), message=_qualified(estimate.message))
 

@@ -81,9 +81,10 @@ def through_pool(
     pool.at_medians = next(
         map(rounded, _inputs(study, study.values_at(study.medians[None]), 1)[0]), None
     )
-    pool.accounted = study.accounted
     marks = () if sought is None else sought[sendable].tolist()
-    made = iter(pool.run(points, study.outputs, afresh=afresh, sought=marks))
+    made = iter(
+        pool.run(points, study.outputs, accounted=study.accounted, afresh=afresh, sought=marks)
+    )
     runs = [next(made) if was_sent else None for was_sent in sendable]
     margins = from_runs(study, values, runs)
     _count_undefined(study, margins.g, ok := _ended(runs, Outcome.OK), pool.tally)

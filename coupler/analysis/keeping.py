@@ -73,7 +73,8 @@ class Trial:
     def hold(self, pool: Pool) -> Verdict:
         known, study = self._known, self._study
         assert known
-        new = pool.run([(run.inputs, run.variables) for run in self.telling], study.outputs)
+        points = [(run.inputs, run.variables) for run in self.telling]
+        new = pool.run(points, study.outputs, accounted=study.accounted)
         after = self._translation.evaluations_at(known.u[self._rows], new).g
         by_state = [
             self._shifts(known.u, g, now) for g, now in zip(known.g.T, after.T, strict=True)
@@ -85,7 +86,7 @@ class Trial:
         }
         shifts = np.max([*by_state, *(by_output[name] for name in study.outputs)], axis=0)
         pairs = list(zip(self.telling, new, strict=True))
-        shifts[[old.attempt.outcome != now.attempt.outcome for old, now in pairs]] = np.inf
+        shifts[[_ending(old) != _ending(now) for old, now in pairs]] = np.inf
         worst = float((shifts + self._drift()).max())
         record = replace(self._record, count=len(self._runs), repeated=len(new), beta_shift=worst)
         if worst >= MOST_BETA_SHIFT:
@@ -251,10 +252,18 @@ def _slope(u: Array, g: Array, weights: Array) -> float:
     return float(np.linalg.norm(np.linalg.lstsq(u * weights[:, None], g * weights, rcond=1e-3)[0]))
 
 
+def _ending(run: Run) -> str:
+    """Return how it ended, including a collapse in a phase that the study does not use."""
+    attempt = run.attempt
+    if attempt.is_by_phase and attempt.unreached:
+        return f"collapsed before {', '.join(sorted(attempt.unreached))}"
+    return attempt.outcome.value
+
+
 def _difference(old: Run, new: Run, shift: float) -> str:
     before, after = old.attempt, new.attempt
-    if before.outcome != after.outcome:
-        return f"run {old.id} was {before.outcome}, and is now {after.outcome}"
+    if _ending(old) != _ending(new):
+        return f"run {old.id} was {_ending(old)}, and is now {_ending(new)}"
     values = ", ".join(
         f"{name} = {value:.6g}, now {after.outputs[name]:.6g}"
         for name, value in before.outputs.items()

@@ -31,7 +31,6 @@ class Pool:
     Attributes:
         stock: May be replaced between batches.
         at_medians: The inputs of the run that must be readable, rounded.
-        accounted: The outputs through which a collapse enters β; see `Tally.add`.
         before_paying: Called for a batch that the stock cannot answer, with the runs that it can.
     """
 
@@ -62,7 +61,7 @@ class Pool:
         self._afresh = False
         self._sought: set[str] = set()
         self.at_medians: Mapping[str, float] | None = None
-        self.accounted: Collection[str] = ()
+        self._accounted: Collection[str] = ()
         self._needed: Collection[str] = ()
         self._given_up_in_a_row = 0
 
@@ -71,6 +70,7 @@ class Pool:
         points: Sequence[Point],
         needed: Collection[str] = (),
         *,
+        accounted: Collection[str] = (),
         afresh: bool = False,
         sought: Sequence[bool] = (),
     ) -> list[Run]:
@@ -78,10 +78,11 @@ class Pool:
 
         A stored run serves only if it has the `needed` outputs. With `afresh`, none does.
         Points that were `sought` beside unresolved runs do not count towards `max_unresolved`.
+        `accounted` is as in `Tally.add`.
         """
         keys, missing = [], {}
         self._batch, self._needed, self._afresh = {}, needed, afresh
-        self._sought = set()
+        self._sought, self._accounted = set(), accounted
         for (inputs, variables), is_sought in zip(
             points, chain(sought, repeat(False)), strict=False
         ):
@@ -147,7 +148,7 @@ class Pool:
         run = self._batch[key] = run.judged_by(self._needed)
         self._schedule.remove(key)
         is_counted = self.tally.has(run)
-        self.tally.add(run, new=new, accounted=self.accounted)
+        self.tally.add(run, new=new, accounted=self._accounted)
         if run.attempt.outcome is Outcome.UNRESOLVED and not is_counted:
             self.tally.sought += key in self._sought
             if self._spoils_all(run):

@@ -69,3 +69,10 @@ def test_false_collapses_are_repeated_where_the_other_branch_really_collapses(se
     problem = two_branches((1.5, 4.2), false_share=0.1)
     analysis = methods.analyse(problem, "auto", Options(max_runs=100, seed=seed))
     assert analysis.limit_states[1].beta == pytest.approx(4.2, abs=0.1)
+
+
+def test_false_collapses_do_not_widen_the_interval_of_the_other_branch():
+    analysis = methods.analyse(two_branches((4.2, 2.5), 0.1), "auto", Options(max_runs=100))
+    rapid, slow = analysis.limit_states
+    assert any("points to non-convergence" in warning for warning in slow.warnings)
+    assert -special.ndtri(rapid.pf_interval) == pytest.approx([4.2, 4.2], abs=0.15)

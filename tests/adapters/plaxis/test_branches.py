@@ -159,6 +159,25 @@ def test_runs_are_not_kept_if_the_safer_branch_changed_near_its_limit(site, comm
 
 
 @pytest.mark.slow
+def test_runs_are_not_kept_if_a_branch_with_no_limit_state_now_collapses(
+    site, command, monkeypatch
+):
+    study = (site.serve_bundled("embankment"), command, {"g": "slow - 1.62"}, {"g": 0.5})
+    assert run(*study, analysis={"method": "form"})["verdict"] == "met"
+    results = embankment._results
+
+    def changed(fill, clay, lift, ages):
+        factor, settlement = results(fill, clay, lift, ages)
+        is_rapid = bool(ages) and ages[0] < 30 and lift > 1
+        return factor - is_rapid * 0.6, settlement
+
+    monkeypatch.setattr(embankment, "_results", changed)
+    (data_folder(site.folder / site.project) / "mesh").write_text("finer", encoding="utf-8")
+    after = run(*study, "--keep-runs", analysis={"method": "form"})
+    assert (after["verdict"], after["kept_runs"]) == ("undecided", [])
+
+
+@pytest.mark.slow
 def test_the_report_shows_the_nearest_run_that_has_the_limit_states_outputs(site, command):
     site.serve_bundled("embankment")
     run(site, command, {"r": "rapid - 1", "s": "slow - 1.48"}, {"r": 2, "s": 2})
