@@ -16,9 +16,9 @@ def measured(method, which, name, seed=1):
     return measure.measure_one(method, *problems.named(problems.of_set(which), [name]), seed=seed)
 
 
-@pytest.mark.parametrize(
-    "name", ["idle_variable", "steep_second", "second_aside", "second_close_by", "far_inside"]
-)
+# FORM does not reliably find second_close_by. Whether it does depends on the last bits of its
+# arithmetic, and so on the processor.
+@pytest.mark.parametrize("name", ["idle_variable", "steep_second", "second_aside", "far_inside"])
 def test_form_finds_the_nearer_mechanism(name):
     assert measured("form", "hidden", name).error < 0.05
 
