@@ -101,7 +101,8 @@ def test_a_sample_that_kills_its_worker_becomes_unresolved(tmp_path, command):
     study = write_study(tmp_path, body, execution="retries = 1")
     with coupler.load(study).batch_function(failed=-1) as g:
         assert g([[5, 2], [10, 2], [6, 2]]).tolist() == [[3], [-1], [4]]
-    assert all(gone(pid) for pid, _, _ in calls(study))
+    # A model's process looks for its worker four times a second, and ends itself without one.
+    wait_until(lambda: all(gone(pid) for pid, _, _ in calls(study)), seconds=10)
     (killer,) = (r for r in command("runs", study, "--json").json["runs"] if r["inputs"]["R"] > 9)
     assert (killer["outcome"], killer["attempts"]) == ("unresolved", 2)
 
