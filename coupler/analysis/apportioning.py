@@ -88,7 +88,7 @@ def _at_medians(scenario: Scenario, evaluate: Evaluate) -> tuple[Result, list[fl
     study, sample = scenario.study, PointSample(scenario.study)
     x = [scenario.values.get(n, x) for n, x in zip(study.space.names, study.medians, strict=True)]
     margins = sample.add(evaluate(study, np.array([x])))
-    g = margins.with_collapses
+    g = margins.g_with_collapses
     whole = float(study.system.margin(g)[0] if study.system else g[0, 0])
 
     def known(margin: float) -> Reliability:

@@ -39,7 +39,7 @@ class Margins:
     spared: Mask | None = None
 
     @property
-    def with_collapses(self) -> Array:
+    def g_with_collapses(self) -> Array:
         """g, with -inf for each limit state that a collapse fails."""
         spared = False if self.spared is None else self.spared
         return np.where(self.collapsed[:, None] & np.logical_not(spared), -np.inf, self.g)

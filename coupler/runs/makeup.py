@@ -113,8 +113,8 @@ class Kinship:
 
     def served(self, run: Run, needed: Collection[str], adapter: Itemised | None) -> Run | None:
         """The run as the present model would have given it, if that is certain."""
-        point, attempt = self.point(run.id, run.inputs), self._renamed(run.attempt)
-        if BY_PHASE in self.new.endings and (by_phase := self._by_phase(attempt, needed)):
+        point = self.point(run.id, run.inputs)
+        if by_phase := self._by_phase(run.attempt, needed):
             attempt, holds = by_phase
         else:
             asked = needed if self.outputs is None else [self.outputs.get(n, "") for n in needed]
@@ -152,16 +152,19 @@ class Kinship:
         return attempt.model_copy(update={"outputs": outputs, "details": details})
 
     def _by_phase(self, attempt: Attempt, needed: Collection[str]) -> tuple[Attempt, bool] | None:
-        """Return a run that failed in a phase as the present model has it, and whether it serves.
+        """Return the attempt under the present names, and whether it can be reused.
 
-        It serves if each needed output either is there, or is known to be lost. A collapse that an
+        It can if each needed output is either present or known to be lost. A collapse that an
         earlier release stored has no outputs of the other branches, and tells nothing about them.
+        Returns None unless the run failed in a phase of a model that has branches of phases.
         """
+        if BY_PHASE not in self.new.endings:
+            return None
         failed, lineages = attempt.details.get("phase"), self.new.phases or self.old.phases
         is_collapse = attempt.outcome is Outcome.COLLAPSED
         if not (failed and lineages and (is_collapse or attempt.is_by_phase)):
             return None
-        definitions = self.new.outputs or {}
+        attempt, definitions = self._renamed(attempt), self.new.outputs or {}
         after = {n for n, own in definitions.items() if failed in lineages.get(own["phase"], ())}
         lost = after | {name for name in definitions if attempt.came_before(name)}
         asked_then = set(self.outputs or ()) if attempt.is_by_phase else set()

@@ -96,7 +96,7 @@ def search(
 
 def margins_at(study: CheckedStudy, session: Session, x: Array) -> Array:
     """(points, limit states) of g: -inf for a collapse, NaN for a run without an answer."""
-    return session.evaluate(study, x).with_collapses
+    return session.evaluate(study, x).g_with_collapses
 
 
 def system_margin(study: CheckedStudy, session: Session, x: Array) -> Array:
