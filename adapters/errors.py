@@ -11,10 +11,10 @@ ABSENT = "absent"
 UNREACHED, ALL_OTHERS = "_unreached", "*"
 """The detail that names the outputs which a collapse came before: some, or all that it lacks."""
 BY_PHASE = "_by_phase"
-"""The detail that says that a failed run has the outputs of every phase that did not depend on the
-failed one. A limit state that uses only those outputs keeps its value."""
+"""Marks a run in which a phase failed, but which has the outputs of all independent phases. A limit
+state that uses only those outputs keeps its value."""
 WASTED = "_wasted"
-"""The detail that says that an outage came after the calculation, so each try costs a whole run."""
+"""Marks an outage that came after the calculation, so that each new try costs a whole run."""
 
 
 class RunEnded(Exception):

@@ -37,7 +37,7 @@ class Repeats:
             the second so many have been in vain, it gets one, or none inside a region.
         last: After so many in vain, no run gets any.
         stood_in: For each run that has a stand-in, that stand-in.
-        mended: For each of those, the limit states that only the first run's collapse failed.
+        mended: For each stand-in, the limit states that collapsed in the first run but not in it.
         tries: The repeats that those took.
         regions: Where runs are whose repeats gave no value either.
     """

@@ -60,7 +60,7 @@ class Viewer:
                 cause = fault
         problem = NoOutput(
             f"PLAXIS Output did not give the results ({cause}). Close every Output window. "
-            "If Output is merely slow, raise request_timeout. The run does not count as a failure."
+            "If Output is only slow, increase request_timeout. The run does not count as a failure."
         )
         problem.details[WASTED] = "yes"
         problem.is_refusal = isinstance(cause, Refused)

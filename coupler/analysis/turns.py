@@ -30,7 +30,10 @@ def own_turn(placement: Placement, cancel: Event | None) -> Iterator[None]:
     lock = filelock.FileLock(store.with_name(f"{store.name}.{name}.lock"), fallback_to_soft=False)
     try:
         if _is_held_by_another(lock, 0):
-            warn("This study is already running elsewhere. Coupler waits, and then uses its runs.")
+            warn(
+                "This study is already running elsewhere. Coupler waits until that has ended, and "
+                "then reuses the stored runs."
+            )
             while _is_held_by_another(lock, _SECONDS_BETWEEN_LOOKS):
                 if cancel and cancel.is_set():
                     raise Cancelled

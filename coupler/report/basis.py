@@ -187,8 +187,8 @@ def _runs(result: Result, evidence: Evidence) -> Iterator[str]:
     if counts.collapsed:
         yield (
             f"In {counts.collapsed:,} of them the soil collapsed before all results existed. "
-            "Such a run fails every limit state, except those in PLAXIS phases that do not depend "
-            "on the collapsed phase."
+            "Such a run counts as a failure of every limit state. In PLAXIS, it counts only for "
+            "the limit states that depend on the collapsed phase."
         )
     # On formulas they are mostly far probes, unless a warning says otherwise.
     if counts.unresolved and (evidence["costly"] or result.warnings):

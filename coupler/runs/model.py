@@ -101,10 +101,10 @@ class BoundModel:
         )
 
     def was_described_by(self, parts: Mapping[str, str]) -> bool:
-        """Whether an earlier release found these parts in the model as it is now.
+        """Whether these parts, which an earlier release stored, describe the present model.
 
-        That release may have counted result files that are now ignored, and every byte of a file
-        of which only the meaning counts now.
+        That release included some result files that are now ignored. It also hashed the whole
+        PLAXIS project file, with the lines that do not change the model.
         """
         now = self.makeup.parts
         if self.itemised is None or parts == now:

@@ -120,7 +120,7 @@ def _ending(median: Margins) -> Iterator[str]:
         if attempt.outcome is Outcome.COLLAPSED:
             yield (
                 "A collapse at the median values usually means a wrong input. Check the values and "
-                "their units. An input that is a shift or a factor usually has a mean of 0 or 1."
+                "their units. A shift usually has a mean of 0, and a factor a mean of 1."
             )
 
 

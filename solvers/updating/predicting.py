@@ -83,7 +83,7 @@ class Learnt:
             if len(found) == 1 and surrogate.collapses:
                 region = surrogate.collapses[0].region
             else:
-                # A run that lost all this and more does not tell whether it lies in this region.
+                # Leave out runs with a worse collapse, which could hide one of this kind.
                 reached = (own | (kinds < kind).any(axis=1)) & ~runs.unresolved.all(axis=1)
                 region = learn_region(points[:, reached], own[reached], fits, rng)
             collapses.append(Missing(np.flatnonzero(kind[1:]).tolist(), own, region))
